@@ -1,0 +1,1 @@
+"""Runnable example diagrams: ``python -m diagrams.rov``. They are not installed."""

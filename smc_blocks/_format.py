@@ -1,0 +1,65 @@
+"""What the package shows: figures that stay bounds when printed, tables and progress bars."""
+
+from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from html import escape
+
+from tqdm import tqdm
+
+Rows = list[tuple[str, str]]
+
+
+def _rounded(value: float, rounding: str) -> str:
+    return f"{float(Context(prec=5, rounding=rounding).create_decimal(str(float(value)))):.5g}"
+
+
+def up(value: float) -> str:
+    """An upper bound, to five figures."""
+    return _rounded(value, ROUND_CEILING)
+
+
+def down(value: float) -> str:
+    """A lower bound, to five figures."""
+    return _rounded(value, ROUND_FLOOR)
+
+
+def each_up(values: Iterable[float]) -> str:
+    return "[" + ", ".join(up(value) for value in values) + "]"
+
+
+class Tabulated:
+    """Shows itself as a table: as text, and as HTML in Jupyter."""
+
+    @property
+    def title(self) -> str:
+        raise NotImplementedError
+
+    def table(self) -> Rows:
+        """The (label, text) rows."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        rows = self.table()
+        width = max(len(label) for label, _ in rows)
+        return "\n".join([self.title, *(f"  {label:<{width}}  {text}" for label, text in rows)])
+
+    def _repr_html_(self) -> str:
+        return html_table(self.title, self.table())
+
+
+def html_table(title: str, rows: Rows) -> str:
+    """A table for Jupyter. Its classes keep MathJax from reading a ``$`` in a user's name."""
+    left = 'style="text-align:left"'
+    body = "".join(
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>"
+        for label, value in rows
+    )
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(title)}</caption>'
+        f"{body}</table>"
+    )
+
+
+def progress(label: str, total: int | None = None, unit: str = "run") -> tqdm:
+    """A progress bar on standard error that appears only if the work takes over two seconds."""
+    return tqdm(desc=label, total=total, unit=unit, delay=2, leave=False)

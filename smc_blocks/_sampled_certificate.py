@@ -1,0 +1,124 @@
+"""The proof that the implicit digital controller settles. See ``docs/certificates.md``."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ._arrays import Array, Immutable, real_array, sym, transposed
+from ._certificate import ROUND_UP, Certificate
+from ._errors import CertificateError
+from ._format import Rows as TableRows
+from ._format import Tabulated, each_up, up
+from ._laws import Relay
+from ._proofs import Rows, Vertices, least_on_faces
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledCertificate(Immutable, Tabulated):
+    """With no disturbance, sigma and u tend to zero from any start, for any B(t) in the polytope.
+
+    u may reach the plant a constant number of samples late, up to ``delay``. From the start region
+    of ``design``, sigma first comes within ``widths`` of the surface by ``reaching_time``.
+    """
+
+    design: Certificate
+    period: float
+    delay: int
+    widths: Array
+
+    @property
+    def peak(self) -> Array:
+        """The largest magnitude of each input."""
+        return self.design.peak
+
+    @cached_property
+    def reaching_time(self) -> float:
+        design, n = self.design, self.design.B.n
+        design.verify()
+        loop = Vertices(design.B.vertices, design.law.K)
+        c, P = self.widths / self.period, design.P
+        if P is None:
+            rate = Rows().rate(loop, None) / (2 if self.delay else 1)
+            height: float | Array = design.start.extent(n)
+            damped = bool((c >= _row_damping(loop, self.delay)).all())
+        else:
+            M, error = loop.decay(P)
+            R = (self.delay + 0.5) * P / c
+            M = M - transposed(loop.A) @ R @ loop.A
+            error = error + 4 * sym(transposed(np.abs(loop.A)) @ np.abs(R) @ loop.error)
+            if isinstance(design.law, Relay):
+                rate = least_on_faces(M, error + loop.unit * np.abs(M)).min()
+                height, damped = design.start.max_weighted(P.diagonal()), bool(c.min() > 0)
+            else:
+                rate, level = loop.least_eigenvalue(M, error).min(), design.start.max_quadratic(P)
+                top = np.linalg.eigvalsh(P)[-1]
+                height = level / (2 * self.widths[0]) if self.delay else np.sqrt(level * top)
+                damped = bool(c[0] > 0 and (c == c[0]).all())
+        if not (damped and np.all(rate > 0)):
+            raise CertificateError(
+                f"a period of {self.period:g} s with a delay of {self.delay} samples is too long "
+                "for the proof at this damping: sample faster, or cut the delay"
+            )
+        return float(np.max(height / rate) + (self.delay + 1) * self.period) * ROUND_UP
+
+    def verify(self) -> bool:
+        """Check every inequality with NumPy alone: return True, or raise ``CertificateError``."""
+        return self.reaching_time > 0
+
+    @property
+    def title(self) -> str:
+        return f"Sampled {self.design.law.name} certificate"
+
+    def table(self) -> TableRows:
+        covered = "none" if self.design.disturbance is None else "none (the design's is not covered)"
+        return [
+            ("period", f"{self.period:g} s, with a delay of up to {self.delay} samples"),
+            ("settles", "sigma and u tend to zero, from any start"),
+            ("reaches", f"|sigma| <= {each_up(self.widths)} by {up(self.reaching_time)} s"),
+            ("from", repr(self.design.start)),
+            ("plant", f"any B in {self.design.B!r}, constant or varying in time"),
+            ("disturbance", covered),
+            ("peak input", each_up(self.peak)),
+        ]
+
+
+def certify_sampling(design: Certificate, period: float, delay: int) -> SampledCertificate:
+    """Choose the damping, and check it."""
+    design.verify()
+    loop = Vertices(design.B.vertices, design.law.K)
+    if design.P is None:
+        c = _row_damping(loop, delay)
+    else:
+        c = (2 * delay + 1) * _best_damping(loop.A, design.P, isinstance(design.law, Relay))
+    widths = np.maximum(period * c * (1 + 1e-14), design.law.layer or 0.0)
+    certificate = SampledCertificate(design, period, delay, real_array(widths, "widths"))
+    certificate.verify()
+    return certificate
+
+
+def _row_damping(loop: Vertices, delay: int) -> Array:
+    size = np.abs(loop.A) + loop.error
+    speed = size.sum(axis=2).max(axis=0)
+    late = 2 * delay * speed * np.max(speed / Rows().rate(loop, None))
+    return np.maximum(size.diagonal(axis1=1, axis2=2).max(axis=0), late)
+
+
+def _best_damping(A: Array, P: Array, by_channel: bool) -> Array:
+    """The c at which I + A_i / c contracts most without overshoot, in the norm of P / c."""
+    own = np.abs(A.diagonal(axis1=1, axis2=2)).max(axis=0)
+    shape = own if by_channel else np.full(len(P), own.max())
+    root = np.linalg.cholesky(P / shape).T
+    step = root @ (A / shape) @ np.linalg.inv(root)
+    decay = np.linalg.eigvalsh(-sym(step))
+
+    def contraction(log_gain: float) -> float:
+        # |I + g S|^2 - 1, in a form that keeps its digits when g is small.
+        gain = np.exp(log_gain)
+        return gain * np.linalg.eigvalsh(2 * sym(step) + gain * transposed(step) @ step).max()
+
+    most = -np.log(decay.max())
+    safe = np.log(decay.min() / np.linalg.norm(step, axis=(1, 2)).max() ** 2)
+    found = minimize_scalar(contraction, bounds=(min(safe, most) - 1, most), method="bounded")
+    return shape / np.exp(min(found.x, most, key=contraction))

@@ -1,0 +1,6 @@
+"""Filippov solutions of a host's own right-hand side. ``docs/sliding.md`` describes the method."""
+
+from .solver import FilippovSolver, Memory
+from .switch import Switch
+
+__all__ = ["FilippovSolver", "Memory", "Switch"]

@@ -1,0 +1,250 @@
+"""The ``OdeSolver`` that both hosts call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import DenseOutput, OdeSolver
+
+from .._arrays import EPS, Array, Mask, positive, vector, whole
+from .events import Search
+from .loop import Loop
+from .mode import Mode, Point
+from .monitor import Monitor
+from .selection import check_affine, select
+from .stepper import Stepper, as_method
+from .surfaces import Surfaces
+
+_STEPS_BETWEEN_AFFINE_CHECKS = 4
+
+
+@dataclass
+class Memory:
+    """What lasts from one solver to the next, for a host that starts a new one at every event.
+
+    ``nudge`` is the longest Euler step that the host takes by itself between two solvers.
+    """
+
+    t_end: float
+    nudge: float = 0.0
+    parts: tuple[Surfaces, Monitor, Stepper] | None = None
+    mode: Mode | None = None
+    steps: int = 0
+    first_slide: float = np.inf
+    """The first time at which every channel was sliding."""
+
+
+class FilippovSolver(OdeSolver):
+    """Integrates the Filippov solution of any loop that holds ideal ``VSC`` or ``UVC`` controllers.
+
+    Pass it as ``solve_ivp_method=`` in python-control or ``method=`` in ``solve_ivp``. In bdsim
+    the controllers select it themselves. The loop must be affine in u while it slides.
+
+    :param rtol: relative tolerance
+    :param atol: absolute tolerance; by default 1e-9, or less if the start is smaller than 1
+    :param max_step: the longest step; by default a hundredth of the run
+    :param smooth_method: the SciPy method used between switches; other options are passed to it
+    :param max_switches: a run that would need more raises ``ChatteringError``
+    """
+
+    def __init__(
+        self,
+        fun: Callable[[float, Array], ArrayLike],
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float,
+        vectorized: bool = False,
+        *,
+        rtol: ArrayLike = 1e-6,
+        atol: ArrayLike | None = None,
+        max_step: float = np.inf,
+        smooth_method: str | type[OdeSolver] = "RK45",
+        max_switches: int = 20_000,
+        memory: Memory | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(fun, t0, y0, t_bound, vectorized)
+        if t_bound < t0:
+            raise ValueError("t_span runs backward, but sliding has no unique past: run forward")
+        self.memory = memory or Memory(t_bound)
+        if self.n == 0 or t_bound == t0:
+            return
+        if self.memory.parts is None:
+            span = self.memory.t_end - t0
+            max_step = span / 100 if max_step == np.inf else positive(max_step, "max_step")
+            beat = span / 100 if np.isfinite(span) else min(max_step, 1.0)
+            if atol is None:
+                atol = 1e-9 * min(max(float(np.abs(self.y).max()), 1e-9), 1) if self.y.any() else 1e-9
+            loop = Loop(self.fun, t0, self.y)
+            surfaces = Surfaces(loop, self.y, beat, vector(rtol, "rtol"), vector(atol, "atol"))
+            limit = whole(max_switches, "max_switches", 1, 10**12)
+            options |= {"rtol": rtol, "atol": atol, "max_step": max_step}
+            stepper = Stepper(as_method(smooth_method), options)
+            self.memory.parts = surfaces, Monitor(surfaces, self.memory.t_end, limit), stepper
+        self._surfaces, self._monitor, self._stepper = self.memory.parts
+        self._loop = self._surfaces.loop
+        # A step in a reference at t_bound belongs to the next interval.
+        self._loop.fun, self._loop.t_last = self.fun, np.nextafter(t_bound, t0)
+        self._monitor.restart()
+        self._resume()
+
+    def _resume(self) -> None:
+        touching = np.zeros(self._loop.n, dtype=bool)
+        if self.memory.mode is not None and self.memory.nudge:
+            sigma = self._loop(self.t, self.y, self.memory.mode.s.clip(-1, 1))[1]
+            touching = self._loop.size(sigma) <= 2 * self.memory.nudge * self._surfaces.speed
+        self._switch(self.t, self.y, touching)
+
+    def _switch(self, t: float, y: Array, touching: Mask, dying: Mask | None = None) -> None:
+        """Enter the mode that continues from (t, y)."""
+        before = self.memory.mode
+        lagged = np.zeros_like(touching) if dying is None else dying
+        if before is not None and before.sliding:
+            point = before.at(t, y)
+            close = before.held & (self._loop.size(point.c) <= 0.999 * before.stray(t, y))
+            if before.lagged is not None:
+                lagged = lagged | before.lagged & (close | touching)
+                touching, close = touching & ~before.lagged, close & ~before.lagged
+            touching = touching | close
+        mode, y, point = select(self._surfaces, t, y, before, touching, lagged)
+        if (mode.held if before is None else mode.held & ~before.held).any():
+            check_affine(mode, t, y)
+        self.memory.mode = self._mode = mode
+        self._entered = t
+        self._begin(t, y, point)
+        if before is not None and (before.held & mode.free_balls).any():
+            self._stepper.stiff = True
+        self._reach = np.inf
+        if mode.free_balls.any():
+            self._limit_reach(point.sigma, self._surfaces.speed)
+        self._accept(t, y, point, mode.stray(t, y))
+
+    def _begin(self, t: float, y: Array, point: Point) -> None:
+        mode = self._mode
+        stages: list[tuple[float, Point]] = []
+
+        def field(t: float, y: Array) -> Array:
+            stages.append((t, mode.at(t, y)))
+            self._latest = t, y, stages[-1][1]
+            return stages[-1][1].f
+
+        self._stages, self._left, self._latest = stages, point, (t, y, point)
+        stiffens = self._loop.has_layer or mode.free_balls.any()
+        self._stepper.begin(field, mode.jacobian if stiffens else None, t, y, self.t_bound)
+
+    def _accept(self, t: float, y: Array, point: Point, stray: Array) -> None:
+        self.t, self.y, self._point = t, y, point
+        self._surfaces.advance(y, point.sigma)
+        _record(self._mode, t, point, stray)
+        if t < self.memory.first_slide and self._mode.held.all() and point.leaving is None:
+            self.memory.first_slide = t
+
+    def _limit_reach(self, sigma: Array, speed: Array) -> None:
+        """Keep a step from passing through the origin, where a unit vector is singular."""
+        moving = self._mode.free_balls & (speed > 0)
+        self._reach = np.min(self._loop.size(sigma)[moving] / speed[moving], initial=np.inf) / 2
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        start = self.t
+        while self.t == start:
+            shortest = 32 * EPS * abs(start)
+            failure = self._stepper.step(min(self._stepper.options["max_step"], max(self._reach, shortest)))
+            if failure:
+                return False, failure
+            self._finish_step()
+            self._monitor.count_step(self.t, self._stepper.options["max_step"])
+        return True, None
+
+    def _finish_step(self) -> None:
+        mode, inner, surfaces = self._mode, self._stepper.solver, self._surfaces
+        t_old, y_old, t, y = self.t, self.y, inner.t, inner.y
+        path = inner.dense_output()
+        t_seen, y_seen, point = self._latest
+        if t_seen != t or not np.array_equal(y_seen, y):
+            point = mode.at(t, y)
+        stray = mode.stray(t, np.maximum(np.abs(y_old), np.abs(y)))
+        moved = self._loop.size(point.sigma - self._left.sigma) / (t - t_old)
+        surfaces.advance(y, point.sigma)
+
+        def point_at(t: float) -> Point:
+            if mode.sliding or not surfaces.linear:
+                return mode.at(t, path(t))
+            sigma = surfaces.predict(path(t))
+            return point._replace(sigma=sigma, c=sigma)
+
+        event = None
+        if mode.sliding or mode.side.any():
+            ends = {t_old: self._left, t: point}
+            event = Search(mode, t, stray).first_event(ends, self._stages, point_at)
+        self._stages.clear()
+        if event is not None:
+            if self._entered == t_old and self._stepper.h and event.t > t_old:
+                self._stepper.h = min(self._stepper.h, 1.5 * (event.t - t_old))
+            self._switch(event.t, path(event.t), event.touching)
+        elif (mode.free_balls & (self._loop.size(point.sigma) <= stray / 4)).any():
+            self._switch(t, y, mode.free_balls & (self._loop.size(point.sigma) <= stray / 4))
+        else:
+            self._carry_on(t, y, point, stray)
+            if mode.free_balls.any():
+                self._limit_reach(point.sigma, moved)
+        dying = self._monitor.dying(self._mode, self.t, self.y, self._point, self._mode is not mode)
+        if dying.any():
+            self._switch(self.t, self.y, np.zeros_like(dying), dying)
+            self._monitor.averaged(dying, self._mode, self.t)
+        self._output = _Output(mode, path, stray, (t_old, y_old), (self.t, self.y))
+
+    def _carry_on(self, t: float, y: Array, point: Point, stray: Array) -> None:
+        mode, self._left = self._mode, point
+        if mode.sliding:
+            y, projected = mode.project(t, y, point, stray)
+            if (self._loop.size(projected.c - point.c) > stray / 16).any():
+                self._begin(t, y, projected)
+            point = projected
+            self.memory.steps += 1
+            turn, wait = divmod(self.memory.steps, _STEPS_BETWEEN_AFFINE_CHECKS)
+            if not wait:
+                check_affine(mode, t, y, turn)
+        self._accept(t, y, point, stray)
+
+    def _dense_output_impl(self) -> DenseOutput:
+        return self._output
+
+
+def _record(mode: Mode, t: float, point: Point | None, stray: Array) -> None:
+    """Log s, for the host to find when it works out its outputs at ``t``."""
+    band = np.where(mode.side != 0, 16 * mode.surfaces.band(t) + 2 * mode.slack, -1.0)
+    if point is not None and mode.sliding:
+        offset = 0.0 if mode.lagged is None else mode.loop.size(point.sigma) * mode.lagged
+        band = np.where(mode.held, stray + offset, band)
+    mode.loop.log[t] = (mode.s if point is None else point.s).clip(-1, 1), band
+
+
+class _Output(DenseOutput):
+    """The state inside one step. Every time that it is asked for goes into the log."""
+
+    def __init__(
+        self,
+        mode: Mode,
+        path: DenseOutput,
+        stray: Array,
+        start: tuple[float, Array],
+        end: tuple[float, Array],
+    ) -> None:
+        super().__init__(start[0], end[0])
+        self._mode, self._path, self._stray = mode, path, stray
+        self._known = dict([start, end])
+
+    def _call_impl(self, t: Array) -> Array:
+        times = np.atleast_1d(t).astype(float)
+        states = self._path(times)
+        for i, time in enumerate(times.tolist()):
+            if time not in self._known:
+                y, point = states[:, i].copy(), None
+                if self._mode.sliding:
+                    y, point = self._mode.project(time, y, self._mode.at(time, y), self._stray)
+                _record(self._mode, time, point, self._stray)
+                self._known[time] = y
+            states[:, i] = self._known[time]
+        return states if t.ndim else states[:, 0]

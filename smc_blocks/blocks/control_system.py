@@ -1,0 +1,173 @@
+"""A python-control system as a bdsim block.
+
+.. code-block:: python
+
+    lag = ControlSystem(control.tf([1], [0.02, 1]), bd=bd)
+"""
+
+from typing import Any
+
+import numpy as np
+from bdsim import Clock
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, vector
+from .._errors import WiringError
+from .._foreign import has_feedthrough, holds_controller, realise
+from ._host import HostedBlock, own_clock
+
+
+class ControlSystem(HostedBlock):
+    """Any python-control system, with one vector port each way.
+
+    A discrete system reads its input at t = 0 and at each tick, and holds its output between.
+
+    :param sys: a StateSpace, TransferFunction, NonlinearIOSystem or interconnection
+    :type sys: control.InputOutputSystem
+    :param x0: the initial state, zero by default
+    :type x0: array_like, optional
+    :param clock: the clock of a discrete system; by default one of its own, with period sys.dt
+    :type clock: Clock, optional
+    :param feedthrough: whether the output depends directly on the input; by default found out
+    :type feedthrough: bool, optional
+    """
+
+    nin = 1
+    nout = 1
+    _blockclass = "continuous"
+
+    def __init__(
+        self,
+        sys: Any,
+        x0: ArrayLike | None = None,
+        clock: Clock | None = None,
+        feedthrough: bool | None = None,
+        **blockargs: Any,
+    ) -> None:
+        self.sys = sys = realise(sys)
+        self.x0 = x0
+        clock = _clock_for(sys, clock)
+        self._widths = (sys.ninputs,) if sys.ninputs else ()
+        self._guessed = feedthrough is None and not hasattr(sys, "D")
+        if feedthrough is None:
+            feedthrough = has_feedthrough(sys, self.x0) or (not sys.nstates and sys.ninputs > 0)
+        self.feedthrough = bool(feedthrough)
+        self.reset()
+        if clock is not None:
+            # bdsim wants a clocked block to have a state, so a static one logs its output.
+            kind = {"blockclass": "sampled", "ndstates": sys.nstates or sys.noutputs}
+        else:
+            kind = {"blockclass": "continuous" if sys.nstates else "function", "nstates": sys.nstates}
+        if sys.nstates:
+            blockargs.setdefault("snames", list(sys.state_labels))
+        taken = getattr(blockargs.get("bd"), "blocknames", ())
+        if "[" not in sys.name and sys.name not in taken and blockargs.get("name") is None:
+            blockargs["name"] = sys.name
+        super().__init__(nin=len(self._widths), nout=min(sys.noutputs, 1), clock=clock, **kind, **blockargs)
+        self._clocked = clock is not None
+        self.add_param("x0", coerce=False)
+        for fixed in ("sys", "clock", "feedthrough"):
+            self.add_param(fixed, when="never")
+
+    @property
+    def x0(self) -> Array:
+        return self._x0
+
+    @x0.setter
+    def x0(self, value: ArrayLike | None) -> None:
+        n = self.sys.nstates
+        zero = value is None or (np.isscalar(value) and value == 0) or n == np.size(value) == 0
+        self._x0 = np.zeros(n) if zero else vector(value, "x0", n)
+
+    @property
+    def clock(self) -> Clock | None:
+        return self._clock
+
+    @property
+    def input_labels(self) -> list[str]:
+        """The names of the elements of the input vector."""
+        return self.sys.input_labels
+
+    @property
+    def output_labels(self) -> list[str]:
+        """The names of the elements of the output vector."""
+        return self.sys.output_labels
+
+    def getstate0(self) -> Array:
+        return self._x0 if self.sys.nstates else np.zeros(self.ndstates)
+
+    def compile(self) -> None:
+        super().compile()
+        if self._clock is not None:
+            self._clock = own_clock(self, self._clock)
+
+    def reset(self) -> None:
+        self.due = False
+        self._sample: tuple[float, Array, Array] | None = None
+
+    def start(self, simstate: Any) -> None:
+        if self._clock is not None:
+            self.join(simstate).add_sampled(self, self._clock)
+        elif holds_controller(self.sys):
+            self.join(simstate).use_sliding_solver()
+
+    def output(self, t: float, u: list[Any], x: Array | None) -> list[Any]:
+        if self._clock is None:
+            y = self._output(t, x, self._input(u if self.feedthrough else []))
+        elif self.feedthrough:
+            if self.due:
+                self.latch(t, u, x)
+            y = np.zeros(self.sys.noutputs) if self._sample is None else self._sample[2]
+        else:
+            ticks = max(np.floor((t - self._clock.offset) / self._clock.T + 1e-9), 0)
+            y = self._output(self._clock.time(int(ticks)), x, self._input([]))
+        return [y][: self.nout]
+
+    def deriv(self, t: float, u: list[Any], x: Array) -> Array:
+        given = self._input(u)
+        self._check_feedthrough(t, x, given)
+        return np.asarray(self.sys.dynamics(t, x, given), dtype=float).reshape(-1)
+
+    def latch(self, t: float, u: list[Any], x: Array | None) -> None:
+        """Take one sample of the input."""
+        given = self._input(u).copy()
+        self._check_feedthrough(t, x, given)
+        self.due, self._sample = False, (t, given, self._output(t, x, given))
+
+    def next(self, t: float, u: list[Any], x: Array) -> Array:
+        if self._sample is None:
+            return x
+        then, given, y = self._sample
+        return np.array(self.sys.dynamics(then, x, given), dtype=float) if self.sys.nstates else y
+
+    def _input(self, u: list[Any]) -> Array:
+        return self.signal(u[0], 0) if u else np.zeros(self.sys.ninputs)
+
+    def _output(self, t: float, x: Array | None, u: Array) -> Array:
+        state = x if self.sys.nstates else np.empty(0)
+        return np.array(self.sys.output(t, state, u), dtype=float).reshape(-1)
+
+    def _check_feedthrough(self, t: float, x: Array | None, u: Array) -> None:
+        """Trials can miss a dependence that shows only in part of the state space."""
+        if not self._guessed or self.feedthrough:
+            return
+        if not np.array_equal(self._output(t, x, 0 * u), self._output(t, x, u), equal_nan=True):
+            raise WiringError(
+                f"the output of {self.name} depends directly on its input at t = {t:g}: "
+                "pass feedthrough=True"
+            )
+
+
+def _clock_for(sys: Any, clock: Clock | None) -> Clock | None:
+    if clock is None:
+        if sys.dt is True:
+            raise ValueError("sys is discrete with no period: give clock=bd.clock(period)")
+        return Clock(sys.dt) if sys.dt else None
+    if not isinstance(clock, Clock):
+        raise TypeError(f"clock is {clock!r:.40}: give a bdsim clock, such as bd.clock(0.01)")
+    if sys.dt is not None and sys.dt is not True and not np.isclose(sys.dt, clock.T, rtol=1e-9, atol=0):
+        raise ValueError(
+            f"clock has period {clock.T:g} but sys has dt = {sys.dt:g}: make them equal "
+            "(control.sample_system discretises a continuous system), or leave clock out"
+        )
+    return clock
