@@ -1,6 +1,6 @@
 """A guarantee, together with everything needed to check it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,7 +47,7 @@ class Certificate(Immutable, Tabulated):
 
     @property
     def P(self) -> Array | None:
-        """The Lyapunov matrix; None for the proof by rows, which has none."""
+        """The Lyapunov matrix; None for the proofs by rows and by last arrival."""
         return self.proof.lyapunov(self.B.n)
 
     @property
@@ -112,8 +112,15 @@ class Certificate(Immutable, Tabulated):
         )
 
     def _bound(self, region: Region) -> float:
-        rate = self._rate
-        return float(np.max(self.proof.height(region, self.B.n) / rate))
+        return self.proof.bound(self._rate, region, self.B.n, self.law.layer or 0.0)
+
+    def with_layer(self, layer: float | None) -> "Certificate":
+        """What holds for the same gain with another boundary layer, or with none."""
+        changed = replace(self, law=replace(self.law, layer=layer))
+        before, after = self._bound(self.start), changed._bound(self.start)
+        if before == after:
+            return changed
+        return replace(changed, reaching_time=self.reaching_time / before * after)
 
     @property
     def title(self) -> str:

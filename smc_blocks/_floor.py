@@ -20,24 +20,27 @@ def floor(vertices: Array, limit: Array, start: Region, disturbance: Region | No
     """The best lower bound found, with inputs no larger than ``limit``."""
     reach = vertices * limit
     rng = np.random.default_rng(0)
-    n = reach.shape[1]
+    _, n, m = reach.shape
     row = np.abs(reach).sum(axis=2).max(axis=0)
 
-    def bounds(y: Array, plants: Array) -> Array:
-        speed = np.abs(y @ plants).sum(axis=-1)
+    def bounds(y: Array, B: Array) -> Array:
+        speed = np.abs(np.einsum("...i,...ij->...j", y, B)).sum(axis=-1)
         if disturbance is not None:
             speed = speed - disturbance.support(y)
         return start.support(y) / np.maximum(speed, 1e-12 * np.abs(y) @ row)
 
-    first, second = rng.integers(len(reach), size=(2, _MOST_PLANTS))
-    plants = (reach[first] + reach[second]) / 2
-    weakest = np.linalg.svd(plants[:32] / row[:, None])[0][:, :, -1]
-    directions = np.vstack([np.eye(n), weakest, rng.normal(size=(32, n))]) / row
-    directions = np.vstack([directions, -directions])
-    scores = bounds(directions, plants)
+    # For one plant the best y is normal to n - 1 of its columns. Try such normals on many edges.
+    count = max(32, 2**17 // (n * m + 32))
+    first, second = reach[rng.integers(len(reach), size=(2, count))]
+    share = np.where(rng.random(count) < 0.5, rng.random(count), rng.choice([0, 0.5], count))
+    plants = first + share[:, None, None] * (second - first)
+    kept = rng.permuted(np.tile(np.arange(m) < n - 1, (count, 1)), axis=1)
+    normals = np.linalg.svd(plants * kept[:, None] / row[:, None])[0][:, :, -1] / row
+    normals *= rng.choice([-1, 1], (count, 1))
+    scores = bounds(normals, plants)
     best = float(scores.max())
-    for index in np.argsort(-scores.max(axis=0))[:_STARTS]:
-        y, B = directions[index], plants[scores[:, index].argmax()]
+    for index in np.argsort(-scores)[:_STARTS]:
+        y, B = normals[index], plants[index]
         for _ in range(_ROUNDS):
             push = np.zeros(n) if disturbance is None else disturbance.farthest(y)
             y = _slowest_direction(B / row[:, None], start.farthest(y) / row, push / row) / row

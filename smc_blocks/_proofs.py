@@ -6,7 +6,7 @@ allowance for rounding, and is never taken from a solver. It is positive if the 
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import ClassVar
 
 import numpy as np
@@ -91,12 +91,20 @@ class Proof(Immutable, ABC):
     def rate(self, loop: Vertices, disturbance: Region | None) -> float | Array:
         return float(self.rates(loop, disturbance).min())
 
-    def time(self, B: Polytope, K: Array, start: Region, disturbance: Region | None) -> float:
+    def with_gain_times(self, factor: float) -> "Proof":
+        """The data that suit a multiple of the gain."""
+        return self
+
+    def bound(self, rate: float | Array, region: Region, n: int, layer: float | Array) -> float:
+        """The time to come within ``layer`` of the surface, given the proof's (positive) rate."""
+        return float(np.max(self.height(region, n) / rate))
+
+    def time(self, B: Polytope, K: Array, start: Region, disturbance: Region | None, layer: float | None = None) -> float:
         """The bound on the reaching time, or infinity if the proof does not hold."""
         if self.flaw(B.n, disturbance is not None):
             return np.inf
         rate = self.rate(Vertices(B.vertices, K), disturbance)
-        return float(np.max(self.height(start, B.n) / rate)) if np.all(rate > 0) else np.inf
+        return self.bound(rate, start, B.n, layer or 0.0) if np.all(rate > 0) else np.inf
 
 
 def _not_definite(name: str, M: Array, n: int) -> str | None:
@@ -234,6 +242,14 @@ class Faces(Proof):
         return _weighted_trap(self.P, layer)
 
 
+def _dominance(loop: Vertices, Y: Array, disturbance: Region | None) -> Array:
+    """The least rate at which y_k'sigma falls while s_k = 1, for each row y_k of Y."""
+    A = Y @ loop.A
+    own = A.diagonal(axis1=1, axis2=2)
+    push = 0.0 if disturbance is None else disturbance.reach(Y) * (1 + loop.unit)
+    return np.abs(own) - own - (np.abs(A) + 2 * np.abs(Y) @ loop.error).sum(axis=2) - push
+
+
 @dataclass(frozen=True, eq=False)
 class Rows(Proof):
     """A_kk + sum |A_kj| + d_k <= -g_k: channel k arrives by |sigma_k| / g_k, and stays."""
@@ -242,13 +258,11 @@ class Rows(Proof):
     law = Relay
     summary = "each channel's own gain dominates its row of B K"
 
-    def flaw(self, n: int, disturbed: bool) -> None:
+    def flaw(self, n: int, disturbed: bool) -> str | None:
         return None
 
     def rates(self, loop: Vertices, disturbance: Region | None) -> Array:
-        own = loop.A.diagonal(axis1=1, axis2=2)
-        push = 0.0 if disturbance is None else disturbance.extent(loop.n) * (1 + loop.unit)
-        return np.abs(own) - own - (np.abs(loop.A) + loop.error).sum(axis=2) - push
+        return _dominance(loop, np.eye(loop.n), disturbance)
 
     def rate(self, loop: Vertices, disturbance: Region | None) -> Array:
         return self.rates(loop, disturbance).min(axis=0)
@@ -261,6 +275,33 @@ class Rows(Proof):
 
     def trap(self, layer: float, n: int) -> Region:
         return Box(np.full(n, layer))
+
+
+@dataclass(frozen=True, eq=False)
+class LastArrival(Rows):
+    """As by rows, each channel arrives once. So the last, k, has a constant s_k all the way, and
+    any y_k'sigma that s_k drives down at a rate g_k gives T <= |y_k'sigma| / g_k.
+    """
+
+    Y: Array
+
+    name = "last arrival"
+    summary = "each channel arrives once, and the last is driven all the way at full gain"
+
+    def flaw(self, n: int, disturbed: bool) -> str | None:
+        return None if np.shape(self.Y) == (n, n) else f"Y is not a {n} x {n} matrix"
+
+    def rates(self, loop: Vertices, disturbance: Region | None) -> Array:
+        return np.hstack([super().rates(loop, disturbance), _dominance(loop, self.Y, disturbance)])
+
+    def height(self, region: Region, n: int) -> Array:
+        rounding = 8 * n * EPS * np.abs(self.Y) @ region.extent(n)
+        return np.r_[region.extent(n), region.reach(self.Y) + rounding]
+
+    def bound(self, rate: float | Array, region: Region, n: int, layer: float | Array) -> float:
+        short = np.r_[np.zeros(n), (np.abs(self.Y) * layer).sum(axis=1)]
+        by_rows, by_last = ((self.height(region, n) + short) / rate).reshape(2, n)
+        return float(np.minimum(by_rows, by_last).max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -318,9 +359,12 @@ class Ellipsoid(Proof):
         b = loop.least_eigenvalue(2 * M - rest, 2 * error + loop.unit * size)
         return np.sign(b) * np.sqrt(2 * self.a * np.abs(b))
 
+    def with_gain_times(self, factor: float) -> "Ellipsoid":
+        return replace(self, a=self.a * factor)
+
     def height(self, region: Region, n: int) -> float:
         rounding = 8 * n * EPS * np.linalg.norm(self.P) * region.radius_2(n) ** 2
-        return float(np.sqrt(region.max_quadratic(self.P) + rounding))
+        return float(np.sqrt(abs(region.max_quadratic(self.P)) + rounding))
 
     def lyapunov(self, n: int) -> Array:
         return self.P
@@ -330,5 +374,5 @@ class Ellipsoid(Proof):
 
 
 PROOFS: dict[str, type[Proof]] = {
-    proof.name: proof for proof in (Theorem1, Theorem2, Faces, Rows, Norm, Ellipsoid)
+    proof.name: proof for proof in (Theorem1, Theorem2, Faces, Rows, LastArrival, Norm, Ellipsoid)
 }

@@ -32,9 +32,13 @@ class Region(Immutable, ABC):
         """The largest sum of p_k |x_k|."""
         return float(self.support(p))
 
+    def reach(self, directions: Array) -> Array:
+        """The largest |y'x|, for each direction y."""
+        return np.maximum(self.support(directions), self.support(-directions))
+
     def extent(self, n: int) -> Array:
         """The largest magnitude of each coordinate."""
-        return np.maximum(self.support(np.eye(n)), self.support(-np.eye(n)))
+        return self.reach(np.eye(n))
 
     def radius_2(self, n: int) -> float:
         """The largest 2-norm."""

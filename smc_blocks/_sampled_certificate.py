@@ -40,9 +40,11 @@ class SampledCertificate(Immutable, Tabulated):
         loop = Vertices(design.B.vertices, design.law.K)
         c, P = self.widths / self.period, design.P
         if P is None:
-            rate = Rows().rate(loop, None) / (2 if self.delay else 1)
-            height: float | Array = design.start.extent(n)
-            damped = bool((c >= _row_damping(loop, self.delay)).all())
+            # A delay costs half of each row's margin. Without one, the design's own proof applies.
+            proof = Rows() if self.delay else design.proof
+            rates = proof.rate(loop, None) / (2 if self.delay else 1)
+            height = proof.bound(rates, design.start, n, self.widths)
+            rate, damped = 1.0, bool((c >= _row_damping(loop, self.delay)).all())
         else:
             M, error = loop.decay(P)
             R = (self.delay + 0.5) * P / c
@@ -56,12 +58,12 @@ class SampledCertificate(Immutable, Tabulated):
                 top = np.linalg.eigvalsh(P)[-1]
                 height = level / (2 * self.widths[0]) if self.delay else np.sqrt(level * top)
                 damped = bool(c[0] > 0 and (c == c[0]).all())
-        if not (damped and np.all(rate > 0)):
+        if not (damped and rate > 0):
             raise CertificateError(
                 f"a period of {self.period:g} s with a delay of {self.delay} samples is too long "
                 "for the proof at this damping: sample faster, or cut the delay"
             )
-        return float(np.max(height / rate) + (self.delay + 1) * self.period) * ROUND_UP
+        return float(height / rate + (self.delay + 1) * self.period) * ROUND_UP
 
     def verify(self) -> bool:
         """Check every inequality with NumPy alone: return True, or raise ``CertificateError``."""

@@ -80,7 +80,7 @@ class ControllerBlock(HostedBlock, FunctionBlock):
         if held is None or not np.array_equal(held.law.K, self.K):
             return None
         if held.law.layer != self.layer:
-            self._certificate = replace(held, law=self.law)
+            self._certificate = held.with_layer(self.layer)
         return self._certificate
 
     @certificate.setter

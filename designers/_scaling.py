@@ -1,0 +1,91 @@
+"""Take the units out of a problem. Solvers report "optimal", and are wrong, when it is ill-scaled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from smc_blocks import Polytope
+from smc_blocks._arrays import Array
+from smc_blocks._laws import Law, Relay
+from smc_blocks._proofs import Proof, Vertices
+from smc_blocks._regions import Region
+
+_MOST_HEADROOM = 1e3
+"""An input this much stronger than the plant's weakest direction gains nothing from more."""
+
+
+def equilibrate(vertices: Array) -> tuple[Array, Array]:
+    """Row and column scales that bring the entries near 1. The columns' units drop out exactly."""
+    size = np.abs(vertices).max(axis=0)
+
+    def largest(values: Array, axis: int) -> Array:
+        result = values.max(axis=axis)
+        return np.where(result > 0, result, 1.0)
+
+    rows = largest(size / largest(size, 0), 1)
+    return rows, largest(size / rows[:, None], 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A gain in the user's units, its proof, and the time that NumPy gets from the two."""
+
+    K: Array
+    proof: Proof
+    time: float
+
+
+class Problem:
+    """A specification, and its scaled form, in which B, the gain and the rates are of order 1.
+
+    The true gain is ``columns[:, None] * K``, and the true state is ``rows * sigma``. A relay's
+    states each get a scale; a unit vector's must share one. With ``fixed``, the gain is given.
+    """
+
+    def __init__(
+        self,
+        law: type[Law],
+        polytope: Polytope,
+        start: Region,
+        disturbance: Region | None,
+        limit: Array,
+        layer: float | None,
+        fixed: bool = False,
+    ) -> None:
+        self.law, self.polytope, self.start, self.disturbance = law, polytope, start, disturbance
+        self.limit, self.layer, self.fixed = limit, layer, fixed
+        self.N, self.n, self.m = polytope.vertices.shape
+        reach = polytope.vertices * limit
+        rows, columns = equilibrate(reach)
+        share = np.ones(self.m)
+        if not fixed:
+            weakest = np.abs(qr(reach.mean(axis=0) / rows[:, None], mode="r", pivoting=True)[0].diagonal()).min()
+            share = np.minimum(1, 3 * weakest / columns)
+        rows = np.linalg.norm(reach * share, axis=2).max(axis=0)
+        rows = np.where(rows > 0, rows, 1.0)
+        self.rows = rows if law is Relay else np.full(self.n, np.sqrt(rows.min() * rows.max()))
+        self.columns = limit * share
+        self.B = reach * share / self.rows[:, None]
+        self.headroom = np.minimum(1 / share, _MOST_HEADROOM)
+        self.span = float((start.extent(self.n) / self.rows).max())
+
+    def extents(self, least: float) -> Array:
+        """How far out each scaled state starts, as a share of the farthest; at least ``least``."""
+        return np.maximum(self.start.extent(self.n) / self.rows / self.span, least)
+
+    def candidate(self, K: Array, proof: Proof) -> Candidate:
+        """Unscale K, bring it just within the limits, and let NumPy say what it proves."""
+        K = self.columns[:, None] * K
+        if not self.fixed:
+            used = self.law(K).peak / self.limit
+            K = K / np.maximum(used, 1)[:, None] * (1 - 1e-14)
+        return self.checked(K, proof)
+
+    def rates(self, candidate: Candidate) -> Array:
+        """The proof's rate at each vertex (rows) and channel (columns)."""
+        loop = Vertices(self.polytope.vertices, candidate.K)
+        return candidate.proof.rates(loop, self.disturbance).reshape(self.N, -1)
+
+    def checked(self, K: Array, proof: Proof) -> Candidate:
+        return Candidate(K, proof, proof.time(self.polytope, K, self.start, self.disturbance, self.layer))
