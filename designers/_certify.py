@@ -40,7 +40,15 @@ def certify(
     law, polytope = controller.law, as_polytope(B)
     law.check_fits(polytope)
     region, pushes = start_region(start, law.n), as_disturbance(disturbance, law.n)
-    problem = Problem(type(law), polytope, region, pushes, np.where(law.peak > 0, law.peak, 1), law.layer, fixed=True)
+    problem = Problem(
+        type(law),
+        polytope,
+        region,
+        pushes,
+        np.where(law.peak > 0, law.peak, 1),
+        law.layer,
+        fixed=True,
+    )
     found, failure = [], None
     with backend(solver, polytope, "certify") as sdp:
         try:
@@ -91,4 +99,6 @@ def _stalls(law: Law, B: Array, x0: Array, d: Array) -> bool:
     except ChatteringError:
         return False
     size = np.linalg.norm(sigma, axis=0)
-    return reached == np.inf and size[t >= 0.75 * T].max() >= (1 - 1e-9) * size[(t >= T / 4) & (t < 0.75 * T)].max(initial=0)
+    return reached == np.inf and size[t >= 0.75 * T].max() >= (1 - 1e-9) * size[
+        (t >= T / 4) & (t < 0.75 * T)
+    ].max(initial=0)

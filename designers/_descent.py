@@ -35,7 +35,12 @@ def row_heights(problem: Problem) -> Array:
     return problem.extents(0.02) * problem.span * problem.rows / 20
 
 
-def settle(problem: Problem, working: WorkingSet, solve: Callable[[], Candidate], channels: slice = slice(None)) -> Candidate:
+def settle(
+    problem: Problem,
+    working: WorkingSet,
+    solve: Callable[[], Candidate],
+    channels: slice = slice(None),
+) -> Candidate:
     """Solve one convex problem on all vertices."""
 
     def round_() -> tuple[Candidate, Array, float]:

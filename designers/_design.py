@@ -45,7 +45,9 @@ def design_vsc(
     :param disturbance: a set that holds d(t), in sigma' = B u + d
     :raises InfeasibleError: if the specification cannot be met; it says what could be
     """
-    return cast(VSC, _design(Relay, B, start, u_max, deadline, disturbance, layer, solver, blockargs))
+    return cast(
+        VSC, _design(Relay, B, start, u_max, deadline, disturbance, layer, solver, blockargs)
+    )
 
 
 def design_uvc(
@@ -60,7 +62,9 @@ def design_uvc(
     **blockargs: Any,
 ) -> UVC:
     """A unit-vector controller. The arguments are those of :func:`design_vsc`."""
-    return cast(UVC, _design(UnitVector, B, start, u_max, deadline, disturbance, layer, solver, blockargs))
+    return cast(
+        UVC, _design(UnitVector, B, start, u_max, deadline, disturbance, layer, solver, blockargs)
+    )
 
 
 def _design(

@@ -33,7 +33,9 @@ def by_faces(problem: Problem, backend: Backend) -> Candidate:
         weights.append(np.ones(problem.n))
     starts = []
     for p in weights:
-        centre = Candidate(np.zeros((problem.m, problem.n)), Faces(np.diag(p / problem.rows)), np.inf)
+        centre = Candidate(
+            np.zeros((problem.m, problem.n)), Faces(np.diag(p / problem.rows)), np.inf
+        )
         starts.append(settle(problem, working, partial(step, centre, 0.0)))
     return descend(problem, working, step, max(starts, key=lambda c: speeds(problem, c).min()))
 
@@ -64,11 +66,17 @@ def _faces_step(
     if problem.disturbance is not None:
         e, size, omega, bounds = disturbance_terms(problem)
         ratio, half = cp.Variable(n), cp.Variable()
-        constraints += [*bounds, 2 * half >= omega, cp.SOC(ratio + e, cp.vstack([2 * p, ratio - e]))]
+        constraints += [
+            *bounds,
+            2 * half >= omega,
+            cp.SOC(ratio + e, cp.vstack([2 * p, ratio - e])),
+        ]
         M, level = M - repeated(cp.diag(size / 2 * ratio), len(i)), g + half
     corners = np.eye(n)[k][:, :, None] * np.eye(n)
     constraints.append(cp.PSD(M - products(corners, level * np.eye(n))))
     backend.solve(cp.Maximize(g), constraints, _ACCURACY)
-    epsilon = None if problem.disturbance is None else np.maximum(e.value, 1e-12) / size / problem.rows**2
+    epsilon = (
+        None if problem.disturbance is None else np.maximum(e.value, 1e-12) / size / problem.rows**2
+    )
     proof = Faces(np.diag(np.maximum(p.value, 1e-7 * p0) / problem.rows), epsilon)
     return problem.checked(centre.K, proof) if problem.fixed else problem.candidate(K.value, proof)

@@ -27,7 +27,9 @@ def check_shape(B: Polytope) -> None:
             "fewer surfaces (design_surface)"
         )
     balanced = _balanced(B)
-    strength = np.linalg.svd(np.r_[balanced, balanced.mean(axis=0, keepdims=True)], compute_uv=False)[:, -1]
+    strength = np.linalg.svd(
+        np.r_[balanced, balanced.mean(axis=0, keepdims=True)], compute_uv=False
+    )[:, -1]
     worst = int(strength.argmin())
     if strength[worst] <= _SINGULAR:
         raise _singular(f"vertex {worst}" if worst < len(B) else "its centre")
@@ -63,7 +65,9 @@ def check_theorem_2(B: Array, backend: Backend) -> None:
         # Any Y_i with sum B_i'Y_i = 0 bound that norm from below by their traces.
         stacked, Y = np.vstack(list(chosen)), np.vstack([-lmi.dual_value[:n, n:] for lmi in lmis])
         Y = (Y - stacked @ np.linalg.lstsq(stacked, Y)[0]).reshape(-1, n, n)
-        bound = np.trace(Y, axis1=1, axis2=2).sum() / (np.linalg.norm(Y, "nuc", axis=(1, 2)).sum() or 1)
+        bound = np.trace(Y, axis1=1, axis2=2).sum() / (
+            np.linalg.norm(Y, "nuc", axis=(1, 2)).sum() or 1
+        )
         scores = -np.linalg.norm(I + B @ Z.value, 2, axis=(1, 2))
         return bound, scores, -np.inf if bound >= most else -t.value * (1 + 1e-7)
 
@@ -127,7 +131,11 @@ def _margin_bound(B: Array, backend: Backend) -> float:
         values, vectors = np.linalg.eigh(sym(np.reshape(lmis.dual_value, (-1, n, n))))
         values = values.clip(0)
         Y = np.einsum("vik,vk,vjk->vij", vectors, values, vectors)
-        bound = np.abs(np.einsum("vij,vik->jk", chosen, Y)).sum() / values.sum() if values.any() else np.inf
+        bound = (
+            np.abs(np.einsum("vij,vik->jk", chosen, Y)).sum() / values.sum()
+            if values.any()
+            else np.inf
+        )
         scores = np.linalg.eigvalsh(-sym(B @ Z.value))[:, 0]
         return bound, scores, -np.inf if bound <= _NO_MARGIN else t.value / 2
 

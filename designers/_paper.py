@@ -82,14 +82,18 @@ def uvc_lmi(
     return cast(UVC, _design(form, B, rho, solver, blockargs))
 
 
-def _theorem_1(BZ: Expression, ZB: Expression, R: Expression, W: Expression, X: Expression) -> list[list[Any]]:
+def _theorem_1(
+    BZ: Expression, ZB: Expression, R: Expression, W: Expression, X: Expression
+) -> list[list[Any]]:
     return [
         [BZ + ZB + R, W - X + ZB],
         [W - X + BZ, -2 * X],
     ]
 
 
-def _theorem_2(BZ: Expression, ZB: Expression, R: Expression, W: Expression, X: Expression) -> list[list[Any]]:
+def _theorem_2(
+    BZ: Expression, ZB: Expression, R: Expression, W: Expression, X: Expression
+) -> list[list[Any]]:
     I = np.eye(X.shape[0])
     return [
         [BZ + ZB + I / 4 + R, ZB],
@@ -137,14 +141,21 @@ def _solve(relay: bool, polytope: Polytope, sdp: Backend, given: float | None) -
         sdp.solve(cp.Minimize(objective), constraints, _ACCURACY)
         R, W, X = (sym(M.value @ I) for M in (R, W, X))
         BZ = B @ Z.value
-        blocks = [[np.broadcast_to(M, BZ.shape) for M in row] for row in condition(BZ, transposed(BZ), R, W, X)]
+        blocks = [
+            [np.broadcast_to(M, BZ.shape) for M in row]
+            for row in condition(BZ, transposed(BZ), R, W, X)
+        ]
         margins = -np.linalg.eigvalsh(np.block(blocks))[:, -1]
         if np.linalg.eigvalsh(X)[0] < 0.25:  # The last LMI makes X >= 1/2.
             raise sdp.failure("its answer breaks the constraints")
         inverse = np.linalg.inv(X)
         P, Q = sym(inverse @ W @ inverse), sym(inverse @ R @ inverse)
         P /= max(1, np.linalg.eigvalsh(P)[-1] * (1 + 1e-12))
-        return _Solution(basis @ Z.value @ inverse, P, Q), margins, -1e-6 * abs(np.linalg.eigvalsh(R)[0])
+        return (
+            _Solution(basis @ Z.value @ inverse, P, Q),
+            margins,
+            -1e-6 * abs(np.linalg.eigvalsh(R)[0]),
+        )
 
     return working.settle(solve)
 
@@ -159,7 +170,9 @@ def _input_basis(polytope: Polytope) -> tuple[Array, Array]:
     centre = B.mean(axis=0)
     spare = np.linalg.svd(centre)[2][polytope.n :].T
     if spare.size:
-        _, effect, turn = np.linalg.svd((B @ spare).reshape(-1, spare.shape[1]), full_matrices=False)
+        _, effect, turn = np.linalg.svd(
+            (B @ spare).reshape(-1, spare.shape[1]), full_matrices=False
+        )
         spare = spare @ turn[effect > 1e-6].T / rows.min()
     basis = np.c_[np.linalg.pinv(centre, rcond=1e-15) / rows, spare]
     return basis / columns[:, None], basis / np.linalg.norm(basis, 2)

@@ -27,7 +27,9 @@ def by_rows(problem: Problem, backend: Backend) -> Candidate:
         return plain
     working = WorkingSet(problem.N, 2 * problem.n, _FEW)
     first = problem.checked(plain.K, LastArrival(np.diag(1 / problem.rows)))
-    return _simpler(plain, descend(problem, working, partial(_step, problem, backend, working), first))
+    return _simpler(
+        plain, descend(problem, working, partial(_step, problem, backend, working), first)
+    )
 
 
 def rows_for(problem: Problem, backend: Backend, K: Array) -> Candidate:
@@ -121,6 +123,10 @@ def _best_combinations(
     size = np.abs(A).max()
     Y = cp.Variable((n, n))
     # The small second term keeps y_k bounded where the start region is flat.
-    cost = cp.sum(reach(problem.start, Y, 1 / problem.rows / problem.span)) + 1e-5 * cp.sum(cp.abs(Y))
-    backend.solve(cp.Minimize(cost), [_margin(problem, _combined(Y, k, A), k, Y) >= size], _ACCURACY)
+    cost = cp.sum(reach(problem.start, Y, 1 / problem.rows / problem.span)) + 1e-5 * cp.sum(
+        cp.abs(Y)
+    )
+    backend.solve(
+        cp.Minimize(cost), [_margin(problem, _combined(Y, k, A), k, Y) >= size], _ACCURACY
+    )
     return problem.checked(K, LastArrival(Y.value / problem.rows))

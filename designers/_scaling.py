@@ -60,7 +60,9 @@ class Problem:
         rows, columns = equilibrate(reach)
         share = np.ones(self.m)
         if not fixed:
-            weakest = np.abs(qr(reach.mean(axis=0) / rows[:, None], mode="r", pivoting=True)[0].diagonal()).min()
+            weakest = np.abs(
+                qr(reach.mean(axis=0) / rows[:, None], mode="r", pivoting=True)[0].diagonal()
+            ).min()
             share = np.minimum(1, 3 * weakest / columns)
         rows = np.linalg.norm(reach * share, axis=2).max(axis=0)
         rows = np.where(rows > 0, rows, 1.0)
@@ -88,4 +90,6 @@ class Problem:
         return candidate.proof.rates(loop, self.disturbance).reshape(self.N, -1)
 
     def checked(self, K: Array, proof: Proof) -> Candidate:
-        return Candidate(K, proof, proof.time(self.polytope, K, self.start, self.disturbance, self.layer))
+        return Candidate(
+            K, proof, proof.time(self.polytope, K, self.start, self.disturbance, self.layer)
+        )

@@ -34,7 +34,8 @@ class Backend:
         """Leave a solution in the variables. It is only a proposal: callers check it in NumPy."""
         options = {
             # Threads slow Clarabel down on blocks this small.
-            "CLARABEL": dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy) | {"max_threads": 1},
+            "CLARABEL": dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
+            | {"max_threads": 1},
             "SCS": {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": 20_000},
         }.get(self.name, {})
         if self.name == "CLARABEL":
@@ -62,7 +63,9 @@ def backend(solver: str | None, B: Polytope, label: str) -> Iterator[Backend]:
     """Check the solver's name and the problem's size, and show progress if the work is long."""
     name = "CLARABEL" if solver is None else str(solver).upper()
     if name not in cp.installed_solvers():
-        raise ValueError(f"solver {solver!r} is not installed: give one of {cp.installed_solvers()}")
+        raise ValueError(
+            f"solver {solver!r} is not installed: give one of {cp.installed_solvers()}"
+        )
     if B.n > MAX_STATES or B.m > MAX_INPUTS:
         raise ValueError(
             f"B is {B.n} x {B.m}, past the designers' limit of {MAX_STATES} states and "

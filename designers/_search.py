@@ -52,6 +52,8 @@ def certified_block(
     problem: Problem, found: Candidate, u_max: Array | None, blockargs: dict[str, Any]
 ) -> VSC | UVC:
     law, time = problem.law(found.K, problem.layer), found.time * ROUND_UP
-    certificate = Certificate(law, problem.polytope, problem.start, found.proof, time, problem.disturbance, u_max)
+    certificate = Certificate(
+        law, problem.polytope, problem.start, found.proof, time, problem.disturbance, u_max
+    )
     certificate.verify()
     return block_for(law, certificate=certificate, **blockargs)

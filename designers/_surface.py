@@ -41,7 +41,9 @@ def design_surface(
     if poles is not None and Q is not None:
         raise ValueError("poles and Q each fix the surface: give one of them")
     # In balanced states and unit inputs, the tests of rank do not depend on the user's units.
-    _, (scale, _) = matrix_balance(np.block([[A, B], [np.zeros((m, n + m))]]), permute=False, separate=True)
+    _, (scale, _) = matrix_balance(
+        np.block([[A, B], [np.zeros((m, n + m))]]), permute=False, separate=True
+    )
     scale = scale[:n]
     inputs = B / scale[:, None]
     U, strengths, _ = np.linalg.svd(inputs / np.maximum(np.linalg.norm(inputs, axis=0), 1e-300))
@@ -71,7 +73,9 @@ def design_surface(
 def _systems(sys: Any) -> list[Any]:
     systems = list(sys) if isinstance(sys, list | tuple) else [sys]
     if not systems or not all(isinstance(one, control.StateSpace) for one in systems):
-        raise TypeError("sys must be a control.StateSpace, whose states you measure, or a list of them")
+        raise TypeError(
+            "sys must be a control.StateSpace, whose states you measure, or a list of them"
+        )
     if len({(one.nstates, one.ninputs, one.noutputs) for one in systems}) > 1:
         raise ValueError("the systems in sys differ in size: give them the same states and signals")
     if any(one.isdtime(strict=True) for one in systems):
@@ -132,7 +136,10 @@ def _by_cost(A11: Array, A12: Array, T: Array, Q: ArrayLike | None) -> Array:
         raise ValueError(f"Q must be a symmetric {n} x {n} matrix")
     inverse = np.linalg.inv(T)
     Z = sym(inverse.T @ weight @ inverse)
-    if np.linalg.eigvalsh(weight)[0] < -1e-12 * np.abs(weight).max() or np.linalg.cond(Z[k:, k:]) > 1e13:
+    if (
+        np.linalg.eigvalsh(weight)[0] < -1e-12 * np.abs(weight).max()
+        or np.linalg.cond(Z[k:, k:]) > 1e13
+    ):
         raise ValueError(
             "Q must be positive semidefinite, and definite on the states that the inputs drive: "
             "add a small weight on those"
@@ -142,7 +149,9 @@ def _by_cost(A11: Array, A12: Array, T: Array, Q: ArrayLike | None) -> Array:
     try:
         return np.asarray(control.lqr(A11, A12, Z[:k, :k], Z[k:, k:], Z[:k, k:])[0])
     except (np.linalg.LinAlgError, ValueError) as error:
-        raise ValueError(f"Q gives no stable surface ({error}): put weight on every state") from error
+        raise ValueError(
+            f"Q gives no stable surface ({error}): put weight on every state"
+        ) from error
 
 
 def _steady_state(A: Array, B: Array, systems: list[Any]) -> Array:

@@ -76,7 +76,11 @@ def _ellipsoid_step(
     assert isinstance(centre.proof, Ellipsoid)
     n, B, unit = problem.n, problem.B[working.pairs[0]], problem.rows[0]
     K0, a0, I = centre.K / problem.columns[:, None], centre.proof.a / unit, np.eye(n)
-    P0 = centre.proof.P * problem.start.radius_2(n) ** 2 / problem.start.max_quadratic(centre.proof.P)
+    P0 = (
+        centre.proof.P
+        * problem.start.radius_2(n) ** 2
+        / problem.start.max_quadratic(centre.proof.P)
+    )
     K, constraints = gain(problem, K0, radius)
     a, b = cp.Constant(a0) if problem.fixed else cp.Variable(), cp.Variable()
     P = cp.Variable((n, n), symmetric=True) if radius else cp.Constant(P0)
@@ -88,7 +92,11 @@ def _ellipsoid_step(
         if problem.fixed:
             constraints += [P >> 0, cp.trace(P) <= 1e5]
         else:
-            constraints += [P >> (1 - radius) * P0, P << (1 + radius) * P0, cp.abs(a - a0) <= radius * a0]
+            constraints += [
+                P >> (1 - radius) * P0,
+                P << (1 + radius) * P0,
+                cp.abs(a - a0) <= radius * a0,
+            ]
     if problem.disturbance is not None:
         e, size, omega, bounds = disturbance_terms(problem)
         Y, w = cp.Variable((n, n), symmetric=True), cp.Variable()

@@ -6,7 +6,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]
+"""Floats, unless it is an index."""
 Mask: TypeAlias = NDArray[np.bool_]
 
 EPS = float(np.finfo(float).eps)

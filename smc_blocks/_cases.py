@@ -43,7 +43,11 @@ class Draws(NamedTuple):
         first, second = (certificate.start.farthest(self.directions[:, k]) for k in (0, 1))
         x0 = first + self.share[:, None] * (second - first)
         pushes = certificate.disturbance
-        return B, x0, np.zeros_like(x0) if pushes is None else pushes.farthest(self.directions[:, 2])
+        return (
+            B,
+            x0,
+            np.zeros_like(x0) if pushes is None else pushes.farthest(self.directions[:, 2]),
+        )
 
     def case(self, certificate: Certificate, index: int) -> Case:
         _, (x0,), (d,) = self.take(slice(index, index + 1)).values(certificate)

@@ -140,7 +140,9 @@ class Certificate(Immutable, Tabulated):
             ]
         else:
             extent = each_up(self.target.extent(self.B.n) * ROUND_UP)
-            rows += [("reaches", f"the layer of width {self.law.layer:g}, then |sigma| <= {extent}")]
+            rows += [
+                ("reaches", f"the layer of width {self.law.layer:g}, then |sigma| <= {extent}")
+            ]
         return [
             *rows,
             ("from", repr(self.start)),

@@ -43,7 +43,12 @@ class DigitalController(Immutable):
     ) -> "NonlinearIOSystem":
         """The controller as a discrete-time python-control system."""
         return controller_system(
-            lambda t, x, sigma, params: self.step(sigma), self.law.K, name, self.period, inputs, outputs
+            lambda t, x, sigma, params: self.step(sigma),
+            self.law.K,
+            name,
+            self.period,
+            inputs,
+            outputs,
         )
 
 

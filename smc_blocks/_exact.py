@@ -6,7 +6,7 @@ The first axis of every array counts the runs. A and d are constant in each.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import LSODA, DenseOutput
 from scipy.optimize import brentq
 
 from ._arrays import EPS, Array
@@ -98,8 +98,14 @@ def unit_runs(A: Array, d: Array, x0: Array, T: float) -> Runs:
         e = flat[:n] / np.linalg.norm(flat[:n])
         return min(float(flat[-1] * unit[0]), T), e * radius[0] * np.exp(flat[n]), e
 
+    def last_node(dense: DenseOutput) -> Node:
+        tau = brentq(lambda tau: dense(tau)[-1] - horizon[0], dense.t_min, dense.t_max)
+        return T, *node(dense(tau))[1:]
+
     start = np.column_stack([x0 / radius[:, None], np.zeros((len(x0), 2))]).ravel()
-    solver = LSODA(field, 0, start, 1e300, first_step=1e-4, rtol=1e-11, atol=1e-12, lband=n + 1, uband=n + 1)
+    solver = LSODA(
+        field, 0, start, 1e300, first_step=1e-4, rtol=1e-11, atol=1e-12, lband=n + 1, uband=n + 1
+    )
     path, found = [(0.0, x0[0], x0[0] / radius[0])], np.full(len(x0), np.inf)
     for _ in range(_MOST_STEPS):
         if solver.step() is not None:
@@ -107,9 +113,7 @@ def unit_runs(A: Array, d: Array, x0: Array, T: float) -> Runs:
         level, clock = solver.y[n :: n + 2], solver.y[n + 1 :: n + 2]
         found = np.minimum(found, np.where((level < _ARRIVED) & (clock <= horizon), clock, np.inf))
         if count == 1 and clock[0] > horizon[0]:
-            dense = solver.dense_output()
-            tau = brentq(lambda tau: dense(tau)[-1] - horizon[0], solver.t_old, solver.t)
-            path.append((T, *node(dense(tau))[1:]))
+            path.append(last_node(solver.dense_output()))
         elif count == 1:
             path.append(node(solver.y))
         if (np.isfinite(found) | (clock > horizon)).all():

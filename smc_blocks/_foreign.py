@@ -39,7 +39,9 @@ def _state_space(transfer: Any) -> Any:
     A, B, C, D = (block_diag(*(getattr(part, name) for part in parts)) for name in "ABCD")
     spread, gather = np.tile(np.eye(m), (p, 1)), np.repeat(np.eye(p), m, axis=1)
     names = {"inputs": transfer.input_labels, "outputs": transfer.output_labels}
-    return control.ss(A, B @ spread, gather @ C, gather @ D @ spread, transfer.dt, name=transfer.name, **names)
+    return control.ss(
+        A, B @ spread, gather @ C, gather @ D @ spread, transfer.dt, name=transfer.name, **names
+    )
 
 
 def holds_controller(system: Any) -> bool:

@@ -30,7 +30,9 @@ def _finish(ax: Axes, xlabel: str, ylabel: str) -> None:
     ax.grid(alpha=0.3)
     count = len(ax.get_legend_handles_labels()[0])
     if 0 < count <= 12:
-        for text in ax.legend(fontsize="small", loc="upper right", ncols=1 + count // 6).get_texts():
+        for text in ax.legend(
+            fontsize="small", loc="upper right", ncols=1 + count // 6
+        ).get_texts():
             text.set_parse_math(False)
 
 
@@ -99,7 +101,9 @@ def plot_phase_plane(
     colour = None
     for path in paths:
         label = None if colour else name
-        colour = axes.plot(*path[pair], "o-", markevery=[0], color=colour, label=label)[0].get_color()
+        colour = axes.plot(*path[pair], "o-", markevery=[0], color=colour, label=label)[
+            0
+        ].get_color()
     if certificate is not None:
         angles = np.linspace(0, 2 * np.pi, 721) + 1e-3
         directions = np.zeros((len(angles), len(paths[0])))
@@ -117,7 +121,12 @@ def plot_sweep(result: "SweepResult", ax: Axes | None = None) -> Figure:
     axes.hist(reached, bins=50, range=(0, top), label=f"{len(reached)} of {len(result.times)} runs")
     if np.isfinite(result.worst_time):
         axes.axvline(result.worst_time, color="C3", label=f"worst, {result.worst_time:.5g} s")
-    axes.axvline(result.guarantee, color="black", linestyle="--", label=f"guarantee, {up(result.guarantee)} s")
+    axes.axvline(
+        result.guarantee,
+        color="black",
+        linestyle="--",
+        label=f"guarantee, {up(result.guarantee)} s",
+    )
     _finish(axes, "reaching time (s)", "runs")
     return figure
 

@@ -158,7 +158,9 @@ def _check_multi_affine(
     rng = np.random.default_rng(0)
     tolerance = 1e-9 * size + 1e-13 * size.max()
     for k, trial in product(np.flatnonzero(low < high), range(24)):
-        base = rng.uniform(low, high) if trial % 3 else np.where(rng.random(len(low)) < 0.5, low, high)
+        base = (
+            rng.uniform(low, high) if trial % 3 else np.where(rng.random(len(low)) < 0.5, low, high)
+        )
         share = (trial + rng.random()) / 24
         points = np.tile(base, (3, 1))
         points[:, k] = low[k], high[k], low[k] + share * (high[k] - low[k])

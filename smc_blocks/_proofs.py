@@ -99,7 +99,14 @@ class Proof(Immutable, ABC):
         """The time to come within ``layer`` of the surface, given the proof's (positive) rate."""
         return float(np.max(self.height(region, n) / rate))
 
-    def time(self, B: Polytope, K: Array, start: Region, disturbance: Region | None, layer: float | None = None) -> float:
+    def time(
+        self,
+        B: Polytope,
+        K: Array,
+        start: Region,
+        disturbance: Region | None,
+        layer: float | None = None,
+    ) -> float:
         """The bound on the reaching time, or infinity if the proof does not hold."""
         if self.flaw(B.n, disturbance is not None):
             return np.inf

@@ -75,7 +75,9 @@ class Ball(Region):
     def max_quadratic(self, P: Array) -> float:
         if self.norm == np.inf:
             return Box(self.radius).max_quadratic(P)
-        return self.radius**2 * float(np.max(np.linalg.eigvalsh(P) if self.norm == 2 else P.diagonal()))
+        return self.radius**2 * float(
+            np.max(np.linalg.eigvalsh(P) if self.norm == 2 else P.diagonal())
+        )
 
 
 @dataclass(frozen=True, eq=False, init=False)

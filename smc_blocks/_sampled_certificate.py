@@ -74,7 +74,9 @@ class SampledCertificate(Immutable, Tabulated):
         return f"Sampled {self.design.law.name} certificate"
 
     def table(self) -> TableRows:
-        covered = "none" if self.design.disturbance is None else "none (the design's is not covered)"
+        covered = (
+            "none" if self.design.disturbance is None else "none (the design's is not covered)"
+        )
         return [
             ("period", f"{self.period:g} s, with a delay of up to {self.delay} samples"),
             ("settles", "sigma and u tend to zero, from any start"),

@@ -74,7 +74,10 @@ def _describe(certificate: Certificate) -> dict[str, Any]:
 
 def _describe_region(region: Region | None) -> dict[str, Any] | None:
     if isinstance(region, Ball):
-        return {"radius": region.radius, "norm": "inf" if region.norm == np.inf else int(region.norm)}
+        return {
+            "radius": region.radius,
+            "norm": "inf" if region.norm == np.inf else int(region.norm),
+        }
     if isinstance(region, Box):
         return {"half_widths": region.half_widths}
     return {"points": region.points} if isinstance(region, Hull) else None
@@ -162,7 +165,9 @@ def _parse(document: dict[str, Any]) -> tuple[Law, Certificate | None, str | Non
         _parse_region(stored["start"], "start", law.n),
         PROOFS[kind](*(data[key] for key in keys)),
         number(stored["reaching_time"], "reaching_time"),
-        None if disturbance is None else as_disturbance(_parse_region(disturbance, "disturbance", law.n), law.n),
+        None
+        if disturbance is None
+        else as_disturbance(_parse_region(disturbance, "disturbance", law.n), law.n),
         None if stored["u_max"] is None else positive_each(stored["u_max"], "u_max", law.m),
     )
     certificate.verify()

@@ -40,7 +40,9 @@ class Surface(Immutable):
             return as_region(region, name, rows.shape[-1]).reach(rows)
 
         # S (A_i + B_i K_eq), written so that it is exactly zero for a certain plant.
-        uncancelled = self.S @ (self.A - self.A.mean(axis=0) + (self.B - self.B.mean(axis=0)) @ self.K_eq)
+        uncancelled = self.S @ (
+            self.A - self.A.mean(axis=0) + (self.B - self.B.mean(axis=0)) @ self.K_eq
+        )
         widths = reach(uncancelled, states, "states").max(axis=0)
         if reference_rate is not None:
             if self.N is None:

@@ -133,7 +133,9 @@ def sweep(
     if failures:
         message = f"{len(failures)} runs failed (see .failures), the first with {failures[0][1]}"
         warnings.warn(message, stacklevel=2)
-    return SweepResult(guarantee, times, worst.case(certificate, 0), float(worst_times[0]), tuple(failures))
+    return SweepResult(
+        guarantee, times, worst.case(certificate, 0), float(worst_times[0]), tuple(failures)
+    )
 
 
 def _slowest(draws: Draws, times: Array, count: int) -> tuple[Draws, Array]:
@@ -172,7 +174,9 @@ def _describe(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _run_batch(certificate: Certificate, T: float, build: Build | None, draws: Draws) -> list[Outcome]:
+def _run_batch(
+    certificate: Certificate, T: float, build: Build | None, draws: Draws
+) -> list[Outcome]:
     try:
         if build is not None:
             return [_diagram_time(certificate, T, build, draws.case(certificate, 0))]
@@ -205,4 +209,8 @@ def _diagram_time(certificate: Certificate, T: float, build: Build, case: Case) 
     if not outside.any():
         return 0.0
     last = np.flatnonzero(outside)[-1]
-    return np.inf if outside[-1] else entry_time(out["t"], sigma, allowance(sigma, certificate), last + 1)
+    return (
+        np.inf
+        if outside[-1]
+        else entry_time(out["t"], sigma, allowance(sigma, certificate), last + 1)
+    )

@@ -115,10 +115,14 @@ def assert_no_chatter(
     first = _index(t, (t[0] + t[-1]) / 2 if after is None else after)
     for j, values in enumerate(inputs):
         if not np.isfinite(values).all():
-            raise AssertionError(f"u[{j}] is not finite at t = {t[np.isfinite(values).argmin()]:.6g}")
+            raise AssertionError(
+                f"u[{j}] is not finite at t = {t[np.isfinite(values).argmin()]:.6g}"
+            )
         least = max(np.abs(values).max(), 1e-6 * np.abs(inputs).max()) / 100
         least = least if amplitude is None else positive(amplitude, "amplitude")
-        changed = first + np.flatnonzero(np.abs(np.diff(values[first:], prepend=np.inf)) > 1e-6 * least)
+        changed = first + np.flatnonzero(
+            np.abs(np.diff(values[first:], prepend=np.inf)) > 1e-6 * least
+        )
         turns = 1 + np.flatnonzero(np.diff(np.sign(np.diff(values[changed]))))
         swings = np.abs(np.diff(values[changed[turns]]))
         streak = 0
@@ -135,11 +139,15 @@ def assert_no_chatter(
 def _certificate(result: Any, controller: Any, argument: str) -> Any:
     certificate = certificate_of(result, controller)
     if certificate is None:
-        raise ValueError(f"there is no certificate to go by: pass a designed controller, or {argument}=")
+        raise ValueError(
+            f"there is no certificate to go by: pass a designed controller, or {argument}="
+        )
     return certificate
 
 
-def _states(result: Any, controller: Any, tol: ArrayLike | None, sigma: Selector) -> tuple[Array, Array, Array]:
+def _states(
+    result: Any, controller: Any, tol: ArrayLike | None, sigma: Selector
+) -> tuple[Array, Array, Array]:
     t, states = times(result), signal(result, "sigma", sigma, controller)
     if tol is not None:
         return t, states, positive_each(tol, "tol", len(states))
@@ -151,7 +159,9 @@ def _states(result: Any, controller: Any, tol: ArrayLike | None, sigma: Selector
 
 def _check_width(name: str, values: Array, size: int) -> None:
     if len(values) != size:
-        raise ValueError(f"{name} has {len(values)} signals but the controller has {size}: pass {name}=")
+        raise ValueError(
+            f"{name} has {len(values)} signals but the controller has {size}: pass {name}="
+        )
 
 
 def _first_inside(states: Array, allowed: Array) -> int | None:

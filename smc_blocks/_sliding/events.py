@@ -40,7 +40,9 @@ class Search:
 
     def margins(self, points: list[Point]) -> Array:
         sigma, c, s = np.array([point[1:4] for point in points]).transpose(1, 0, 2)
-        first = np.where(self._sliding, 1 - np.abs(s), np.where(self._free, self.mode.side * sigma, 1))
+        first = np.where(
+            self._sliding, 1 - np.abs(s), np.where(self._free, self.mode.side * sigma, 1)
+        )
         second = np.where(self.mode.held, self.stray - self.mode.loop.size(c), 1)
         return np.hstack([first + self._slack, second + np.finfo(float).tiny])
 
@@ -84,13 +86,18 @@ class Search:
 
     def _locate(self, low: float, high: float) -> Event:
         culprit = 0
-        for index in np.flatnonzero(self._at([high])[0] < 0):
+        for index in np.flatnonzero(self._at([high])[0] < 0).tolist():
             if self._at([high])[0, index] < 0:
                 culprit, high = index, self._root(index, low, high)
         channel = np.arange(self.n) == culprit % self.n
         size = self.mode.loop.size(self._points[high].c)[channel]
         limit = self.stray[channel] * (1.001 if self.mode.held[channel] else 0.25)
-        return Event(high, self.mode.loop.whole(channel & (size <= limit + self._slack[channel] * self._free[channel])))
+        return Event(
+            high,
+            self.mode.loop.whole(
+                channel & (size <= limit + self._slack[channel] * self._free[channel])
+            ),
+        )
 
     def _root(self, index: int, low: float, high: float) -> float:
         start = self._at([low])[0, index]

@@ -87,7 +87,10 @@ class Mode:
         s = -(self._inverse @ a)
         if not self._balls or not np.isfinite(a).all():
             return s, None
-        residual = np.abs(a + self.G @ s) > 1e3 * self.surfaces.noise()[self._index] + 1e-9 * np.abs(a).max()
+        residual = (
+            np.abs(a + self.G @ s)
+            > 1e3 * self.surfaces.noise()[self._index] + 1e-9 * np.abs(a).max()
+        )
         if all(s[ball] @ s[ball] <= 1 and not residual[ball].any() for ball in self._balls):
             return s, None
         gaps = unit_gaps(a, self.G, self._balls)

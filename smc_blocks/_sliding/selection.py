@@ -27,7 +27,7 @@ def select(
         touching = (on | lagged | (loop.size(sigma) <= near)) & ~barred
         s = np.where(touching, 0.0, np.where(loop.in_ball, np.nan, np.sign(sigma)))
         found = surfaces.calibrate(t, y, s)
-        lagged = lagged & ~barred & ~loop.whole(found.G.any(axis=1))
+        lagged = lagged & ~barred & ~loop.whole(np.abs(found.G).sum(axis=1) > 0)
         lags = lagged if lagged.any() else None
         if lags is not None:
             found = surfaces.linearise(t, y, s, lags)
@@ -85,7 +85,9 @@ def _choose(
         # The loop's own answer, not the model's, has the last word.
         s = np.where(np.isnan(s), s, value)
         rate = surfaces.rate(t, y, s, surfaces.read(t, y, s, lagged), lagged)
-        agrees = (np.abs(rate - a - G @ value) <= noise + 1e-11 * np.abs(G).sum(axis=1))[touching].all()
+        agrees = (np.abs(rate - a - G @ value) <= noise + 1e-11 * np.abs(G).sum(axis=1))[
+            touching
+        ].all()
         a = rate - G @ value
         same = np.array_equal(pattern, np.where(held, 0, value))
         if (agrees or same) and np.allclose(gaps, before_gaps):

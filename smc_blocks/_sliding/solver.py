@@ -76,7 +76,9 @@ class FilippovSolver(OdeSolver):
             max_step = span / 100 if max_step == np.inf else positive(max_step, "max_step")
             beat = span / 100 if np.isfinite(span) else min(max_step, 1.0)
             if atol is None:
-                atol = 1e-9 * min(max(float(np.abs(self.y).max()), 1e-9), 1) if self.y.any() else 1e-9
+                atol = (
+                    1e-9 * min(max(float(np.abs(self.y).max()), 1e-9), 1) if self.y.any() else 1e-9
+                )
             loop = Loop(self.fun, t0, self.y)
             surfaces = Surfaces(loop, self.y, beat, vector(rtol, "rtol"), vector(atol, "atol"))
             limit = whole(max_switches, "max_switches", 1, 10**12)
@@ -150,7 +152,9 @@ class FilippovSolver(OdeSolver):
         start = self.t
         while self.t == start:
             shortest = 32 * EPS * abs(start)
-            failure = self._stepper.step(min(self._stepper.options["max_step"], max(self._reach, shortest)))
+            failure = self._stepper.step(
+                min(self._stepper.options["max_step"], max(self._reach, shortest))
+            )
             if failure:
                 return False, failure
             self._finish_step()

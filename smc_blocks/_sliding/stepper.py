@@ -35,6 +35,7 @@ class Stepper:
         self.stiff = False
         self.h: float | None = options.pop("first_step", None)
         self.solver: Any = None
+        self._limit = 0.0
         self._short = 0
         self._patience = _PATIENCE
         self._to_beat: float | None = None
@@ -72,7 +73,9 @@ class Stepper:
             method = integrate.Radau
             options = {"rtol": options["rtol"], "atol": options["atol"], "jac": self._jacobian}
         first = None if self.h is None else min(self.h, limit, self._end - t)
-        return method(self._field, t, y, self._end, **options | {"max_step": limit, "first_step": first})
+        return method(
+            self._field, t, y, self._end, **options | {"max_step": limit, "first_step": first}
+        )
 
     def _change_method(self, limit: float) -> bool:
         h = self.solver.step_size

@@ -96,7 +96,10 @@ class Surfaces:
 
     def read(self, t: float, y: Array, s: Array, lagged: Mask | None = None) -> Reading:
         f, sigma = self.loop(t, y, s)
-        if self.linear and (np.abs(sigma - self.predict(y)) > self._straight + 1e-12 * np.abs(sigma)).any():
+        if (
+            self.linear
+            and (np.abs(sigma - self.predict(y)) > self._straight + 1e-12 * np.abs(sigma)).any()
+        ):
             self.linear = False
         reading = Reading(f, sigma, sigma)
         if lagged is None:
@@ -113,9 +116,7 @@ class Surfaces:
             return self.H @ here.f
         return self._differentiate(lambda t, y: self.loop(t, y, s)[1], t, y, here, 0)
 
-    def linearise(
-        self, t: float, y: Array, s: Array, lagged: Mask | None = None
-    ) -> Linearisation:
+    def linearise(self, t: float, y: Array, s: Array, lagged: Mask | None = None) -> Linearisation:
         """Move each imposed s_j by one, inside [-1, 1], and see what changes."""
         columns = np.flatnonzero(np.isfinite(s))
         steps = np.where(s > 0, -1.0, 1.0)
@@ -139,7 +140,9 @@ class Surfaces:
         # An entry that is only cancellation must not pass for control authority.
         G[np.abs(G) <= 1e-10 * terms + noise] = 0
         plain = np.ones(len(s), dtype=bool) if lagged is None else ~lagged
-        self.speed = np.maximum(self.speed, self.loop.size(np.abs(rates[0]) + np.abs(G).sum(axis=1)) * plain)
+        self.speed = np.maximum(
+            self.speed, self.loop.size(np.abs(rates[0]) + np.abs(G).sum(axis=1)) * plain
+        )
         direct = np.abs(slopes([reading.sigma for reading in readings])) > self.band(t)[:, None]
         return Linearisation(rates[0], F, G, direct)
 

@@ -62,7 +62,9 @@ class Switch:
 
     def _unattended(self, t: float, sigma: Array) -> Array:
         if not np.isfinite(sigma).all():
-            raise ValueError(f"{self.name} got sigma = {sigma} at t = {t:g}: the loop is not finite")
+            raise ValueError(
+                f"{self.name} got sigma = {sigma} at t = {t:g}: the loop is not finite"
+            )
         log, span = logs.latest.get(self, ({}, slice(0)))
         entry = log.get(t)
         if entry is None or self.law.layer is not None:

@@ -29,6 +29,7 @@ class ControllerBlock(HostedBlock, FunctionBlock):
 
     _blockclass = "function"
     _law_type: ClassVar[type[Law]]
+    _certificate: Certificate | None
 
     def __init__(
         self,
@@ -150,7 +151,9 @@ class ControllerBlock(HostedBlock, FunctionBlock):
         if dt is None or dt == 0:
             if delay or explicit:
                 raise ValueError("delay and explicit are for a digital controller: give dt too")
-            return controller_system(Switch(self.law, name).output, self.K, name, 0, inputs, outputs)
+            return controller_system(
+                Switch(self.law, name).output, self.K, name, 0, inputs, outputs
+            )
         digital = digitise(self.law, self.certificate, dt, delay, explicit)
         return digital.to_control(name, inputs=inputs, outputs=outputs)
 

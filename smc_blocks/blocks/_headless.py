@@ -37,7 +37,9 @@ def run_diagram(build: Callable[[BlockDiagram], Any], T: float, **options: Any) 
             bd = sim.blockdiagram()
             returned = build(bd)
             bd.compile()
-            controllers = [b for b in bd.blocklist if isinstance(b, ControllerBlock | SampledController)]
+            controllers = [
+                b for b in bd.blocklist if isinstance(b, ControllerBlock | SampledController)
+            ]
             watch = [*options.pop("watch", []), *(returned if isinstance(returned, list) else [])]
             watch += [plug for block in controllers for plug in (block.inports[0], block[0])]
             out = sim.run(bd, T, watch=watch, **options)

@@ -76,7 +76,9 @@ def _first_inputs(block: Block) -> list[Any]:
                 state = np.array(source.getstate0()) if source.hasstate else None
                 outputs[source] = source.output(0.0, given, state)
             value = outputs[source][plug.port]
-            values.append(value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value)
+            values.append(
+                value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value
+            )
         return values
 
     try:
@@ -106,7 +108,12 @@ class Run:
         options = simstate.solver_args
         if "memory" in options:
             return
-        named = [options.get("method"), simstate.options.method, options.get("integrator"), simstate.solver]
+        named = [
+            options.get("method"),
+            simstate.options.method,
+            options.get("integrator"),
+            simstate.solver,
+        ]
         ignored = (None, FilippovSolver, "solve_ivp", "solver_ivp")
         smooth = next((method for method in named if method not in ignored), "RK45")
         options.setdefault("smooth_method", smooth)

@@ -57,13 +57,18 @@ class ControlSystem(HostedBlock):
             # bdsim wants a clocked block to have a state, so a static one logs its output.
             kind = {"blockclass": "sampled", "ndstates": sys.nstates or sys.noutputs}
         else:
-            kind = {"blockclass": "continuous" if sys.nstates else "function", "nstates": sys.nstates}
+            kind = {
+                "blockclass": "continuous" if sys.nstates else "function",
+                "nstates": sys.nstates,
+            }
         if sys.nstates:
             blockargs.setdefault("snames", list(sys.state_labels))
         taken = getattr(blockargs.get("bd"), "blocknames", ())
         if "[" not in sys.name and sys.name not in taken and blockargs.get("name") is None:
             blockargs["name"] = sys.name
-        super().__init__(nin=len(self._widths), nout=min(sys.noutputs, 1), clock=clock, **kind, **blockargs)
+        super().__init__(
+            nin=len(self._widths), nout=min(sys.noutputs, 1), clock=clock, **kind, **blockargs
+        )
         self._clocked = clock is not None
         self.add_param("x0", coerce=False)
         for fixed in ("sys", "clock", "feedthrough"):
@@ -165,7 +170,11 @@ def _clock_for(sys: Any, clock: Clock | None) -> Clock | None:
         return Clock(sys.dt) if sys.dt else None
     if not isinstance(clock, Clock):
         raise TypeError(f"clock is {clock!r:.40}: give a bdsim clock, such as bd.clock(0.01)")
-    if sys.dt is not None and sys.dt is not True and not np.isclose(sys.dt, clock.T, rtol=1e-9, atol=0):
+    if (
+        sys.dt is not None
+        and sys.dt is not True
+        and not np.isclose(sys.dt, clock.T, rtol=1e-9, atol=0)
+    ):
         raise ValueError(
             f"clock has period {clock.T:g} but sys has dt = {sys.dt:g}: make them equal "
             "(control.sample_system discretises a continuous system), or leave clock out"

@@ -99,4 +99,6 @@ class PolytopicPlant(HostedBlock, ContinuousBlock):
         signals = labels(inputs, "u", self.B.m, "inputs")
         if self.disturbance_input:
             signals += labels(disturbances, "d", self.B.n, "disturbances")
-        return plant_system(self.model, name, dt, signals, labels(outputs, "sigma", self.B.n, "outputs"))
+        return plant_system(
+            self.model, name, dt, signals, labels(outputs, "sigma", self.B.n, "outputs")
+        )
