@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
 
 from ._arrays import Array, Immutable, real_array, sym, transposed
 from ._certificate import ROUND_UP, Certificate
@@ -27,6 +27,8 @@ class SampledCertificate(Immutable, Tabulated):
     period: float
     delay: int
     widths: Array
+    P: Array | None
+    """The Lyapunov matrix of the proof; None for the proof by rows."""
 
     @property
     def peak(self) -> Array:
@@ -38,7 +40,7 @@ class SampledCertificate(Immutable, Tabulated):
         design, n = self.design, self.design.B.n
         design.verify()
         loop = Vertices(design.B.vertices, design.law.K)
-        c, P = self.widths / self.period, design.P
+        c, P = self.widths / self.period, self.P
         if P is None:
             # A delay costs half of each row's margin. Without one, the design's own proof applies.
             proof = Rows() if self.delay else design.proof
@@ -92,12 +94,18 @@ def certify_sampling(design: Certificate, period: float, delay: int) -> SampledC
     """Choose the damping, and check it."""
     design.verify()
     loop = Vertices(design.B.vertices, design.law.K)
-    if design.P is None:
-        c = _row_damping(loop, delay)
+    relay, lateness, P = isinstance(design.law, Relay), 2 * delay + 1, design.P
+    if P is not None:
+        c = lateness * _best_damping(loop.A, P, relay)
     else:
-        c = (2 * delay + 1) * _best_damping(loop.A, design.P, isinstance(design.law, Relay))
+        c = _row_damping(loop, delay)
+        # Rows that are only just dominant cover a delay badly. Weights often do better.
+        weights = _diagonal_weights(loop.A) if delay else None
+        if weights is not None:
+            other = lateness * _best_damping(loop.A, weights, relay)
+            c, P = (other, weights) if np.log(other / c).sum() < 0 else (c, None)
     widths = np.maximum(period * c * (1 + 1e-14), design.law.layer or 0.0)
-    certificate = SampledCertificate(design, period, delay, real_array(widths, "widths"))
+    certificate = SampledCertificate(design, period, delay, real_array(widths, "widths"), P)
     certificate.verify()
     return certificate
 
@@ -107,6 +115,22 @@ def _row_damping(loop: Vertices, delay: int) -> Array:
     speed = size.sum(axis=2).max(axis=0)
     late = 2 * delay * speed * np.max(speed / Rows().rate(loop, None))
     return np.maximum(size.diagonal(axis1=1, axis2=2).max(axis=0), late)
+
+
+def _diagonal_weights(A: Array) -> Array | None:
+    """A diagonal P with sym(P A_i) well below zero, if a local search finds one."""
+    own = np.abs(A.diagonal(axis1=1, axis2=2)).max(axis=0)
+
+    def growth(x: Array) -> tuple[float, Array]:
+        steps = A / own[:, None] * np.exp(x[:, None] - x)
+        step = steps[np.linalg.eigvalsh(sym(steps))[:, -1].argmax()]
+        v = np.linalg.eigh(sym(step))[1][:, -1]
+        return v @ step @ v, v * (step @ v - v @ step)
+
+    found = minimize(
+        growth, np.zeros(len(own)), jac=True, bounds=[(-15, 15)] * len(own), options={"maxfun": 100}
+    )
+    return np.diag(np.exp(2 * found.x) / own) if found.fun < -1e-3 else None
 
 
 def _best_damping(A: Array, P: Array, by_channel: bool) -> Array:

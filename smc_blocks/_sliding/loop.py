@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Array, Mask
-from .._errors import WiringError
+from .._errors import ChatteringError, WiringError
 from .._laws import UnitVector
 from .callers import calling_interconnections, output_owners
 from .switch import Log, Switch, active_probe, logs
@@ -28,7 +28,7 @@ class Loop:
         self._iterated: set[Switch] = set()
         self._s: Array | None = None
         self._seen: dict[Switch, Array] = {}
-        self._evaluate(t, y, None)
+        self._refuse_noise(t, y)
         self.balls = [
             span
             for switch, span in self.spans.items()
@@ -47,6 +47,17 @@ class Loop:
         if len(self.spans) == 1:
             return f, next(iter(self._seen.values()))
         return f, np.concatenate([np.empty(0), *(self._seen[switch] for switch in self.spans)])
+
+    def _refuse_noise(self, t: float, y: Array) -> None:
+        first, second = (
+            np.concatenate([self._evaluate(t, y, None), *self._seen.values()]) for _ in range(2)
+        )
+        if self.spans and not np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True):
+            raise ChatteringError(
+                "the loop gives different values for the same time and state, as noise drawn afresh "
+                "at every evaluation does, so it would switch without end: sample the noise on a "
+                "clock, or make it a function of time"
+            )
 
     def _evaluate(self, t: float, y: Array, s: Array | None) -> Array:
         self._s, self._seen = s, {}
@@ -98,6 +109,12 @@ class Loop:
             if mask[span].any()
         ]
         return " and ".join(parts) or "the loop"
+
+
+def not_finite(t: float) -> ValueError:
+    return ValueError(
+        f"the loop gives NaN or infinity at t = {t:g}: it has diverged, or left the model's domain"
+    )
 
 
 def _skipped(switch: Switch) -> WiringError:

@@ -30,7 +30,7 @@ class Monitor:
         self._side = np.zeros(n)
         self._crossed = np.full(n, t)
         self._amplitudes: list[deque[float]] = [deque(maxlen=_HISTORY) for _ in range(n)]
-        self._switches = self._steps = self._excused = 0
+        self._switches = self._switches_at_mark = self._steps = self._excused = 0
         self._busy = np.zeros(n, dtype=bool)
         self._switch_mark = self._step_mark = t
         self._last_window = 0.0
@@ -44,7 +44,10 @@ class Monitor:
         if self._steps % _STEP_WINDOW:
             return
         step, self._step_mark = (t - self._step_mark) / _STEP_WINDOW, t
+        switches, self._switches_at_mark = self._switches - self._switches_at_mark, self._switches
         if step < max_step / 10 and self._remaining(t) > _MOST_STEPS * step:
+            if switches > _STEP_WINDOW / 100:
+                raise self._endless(self._busy, switches, step * _STEP_WINDOW, t)
             raise ChatteringError(
                 f"the step size has collapsed to {step:.2g} s at t = {t:.6g}. Either something "
                 "other than a VSC or UVC is switching (a SIGN block, Coulomb friction): replace it "
@@ -107,10 +110,13 @@ class Monitor:
         # Switching that speeds up is a dying oscillation, or a spiral that will end by itself.
         if allowed > 0 and 0 < window < 0.95 * previous:
             return busy
-        raise ChatteringError(
-            f"{self.loop.describe(busy)} switches without end: {_SWITCH_WINDOW} times in "
-            f"{window:.2g} s, at t = {t:.6g}. The likely cause is fast dynamics between u and sigma "
-            "(lags, a delay, a second integrator) that sustain a limit cycle, or noise drawn afresh "
-            "at every evaluation. Use layer= or a sampled controller, or raise the solver's "
-            f"max_switches ({self.max_switches:,}) to follow every switch"
+        raise self._endless(busy, _SWITCH_WINDOW, window, t)
+
+    def _endless(self, busy: Mask, count: int, window: float, t: float) -> ChatteringError:
+        return ChatteringError(
+            f"{self.loop.describe(busy)} switches without end: {count} times in {window:.2g} s, "
+            f"at t = {t:.6g}. The likely cause is fast dynamics between u and sigma (lags, a "
+            "delay, a second integrator) that sustain a limit cycle. Use layer= or a sampled "
+            f"controller, or raise the solver's max_switches ({self.max_switches:,}) to follow "
+            "every switch"
         )

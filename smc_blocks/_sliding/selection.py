@@ -5,6 +5,7 @@ import numpy as np
 from .._arrays import Array, Mask
 from .._errors import WiringError
 from .inclusion import choose_relays, unit_gaps
+from .loop import not_finite
 from .mode import Mode, Point
 from .surfaces import Linearisation, Surfaces
 
@@ -36,7 +37,7 @@ def select(
         mode = Mode(surfaces, s, held, lags, found)
         moved, point = mode.project(t, y, mode.at(t, y), np.full(loop.n, np.inf))
         if not np.isfinite(point.f).all():
-            raise ValueError(f"the loop gives NaN or infinity at t = {t:g}: check the model there")
+            raise not_finite(t)
         # What the control cannot bring back to its surface is off it, however close.
         stuck = held & (loop.size(point.c) > mode.stray(t, y) / 2)
         lost = lagged & (stuck | ~held | (mode.authority == 0))

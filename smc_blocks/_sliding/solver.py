@@ -10,7 +10,7 @@ from scipy.integrate import DenseOutput, OdeSolver
 
 from .._arrays import EPS, Array, Mask, positive, vector, whole
 from .events import Search
-from .loop import Loop
+from .loop import Loop, not_finite
 from .mode import Mode, Point
 from .monitor import Monitor
 from .selection import check_affine, select
@@ -128,11 +128,14 @@ class FilippovSolver(OdeSolver):
         stages: list[tuple[float, Point]] = []
 
         def field(t: float, y: Array) -> Array:
+            if not np.isfinite(y).all():  # python-control would call this an algebraic loop.
+                return np.full(len(y), np.nan)
             stages.append((t, mode.at(t, y)))
             self._latest = t, y, stages[-1][1]
             return stages[-1][1].f
 
         self._stages, self._left, self._latest = stages, point, (t, y, point)
+        self._lengths = self._loop.size(point.sigma)
         stiffens = self._loop.has_layer or mode.free_balls.any()
         self._stepper.begin(field, mode.jacobian if stiffens else None, t, y, self.t_bound)
 
@@ -156,6 +159,8 @@ class FilippovSolver(OdeSolver):
                 min(self._stepper.options["max_step"], max(self._reach, shortest))
             )
             if failure:
+                if not all(np.isfinite(point.f).all() for _, point in self._stages):
+                    raise not_finite(start)
                 return False, failure
             self._finish_step()
             self._monitor.count_step(self.t, self._stepper.options["max_step"])
@@ -201,6 +206,11 @@ class FilippovSolver(OdeSolver):
 
     def _carry_on(self, t: float, y: Array, point: Point, stray: Array) -> None:
         mode, self._left = self._mode, point
+        if self._stepper.stiff:
+            # The Jacobian goes as 1 / |sigma|. Radau would keep a stale one, and be wrong.
+            now, then = self._loop.size(point.sigma), self._lengths
+            if (mode.free_balls & ((now > 4 * then) | (then > 4 * now))).any():
+                self._begin(t, y, point)
         if mode.sliding:
             y, projected = mode.project(t, y, point, stray)
             if (self._loop.size(projected.c - point.c) > stray / 16).any():

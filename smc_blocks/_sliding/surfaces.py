@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import EPS, Array, Mask
-from .loop import Loop
+from .loop import Loop, not_finite
 
 
 class Reading(NamedTuple):
@@ -48,7 +48,7 @@ class Surfaces:
         """Estimate H = d sigma / dy, with long steps: exact if sigma is linear, else a scale."""
         f, sigma = self.loop(t, y, s)
         if not (np.isfinite(f).all() and np.isfinite(sigma).all()):
-            raise ValueError(f"the loop gives NaN or infinity at t = {t:g}: check the model there")
+            raise not_finite(t)
         overall = np.abs(np.r_[y, sigma, f * self.beat]).max() or 1.0
         moved = y + np.copysign(np.maximum(np.abs(y), min(overall, 1.0)), y) / 128
         self.H = np.zeros((self.loop.n, len(y)))

@@ -36,6 +36,7 @@ class HostedBlock(Block):
     def compile(self) -> None:
         super().compile()
         self._unchecked = True
+        _float_the_clips(self.bd)
 
     def output_safe(self, t: Any, u: Any, x: Any) -> Any:
         # Raised from here, the error reaches the user as it is, not as bdsim's "Fatal failure".
@@ -57,6 +58,15 @@ class HostedBlock(Block):
             context = getattr(self.bd.runtime, "_get_context", lambda: None)()
             simstate.smc_blocks = self._run = Run(simstate, context and context.bd)
         return simstate.smc_blocks
+
+
+def _float_the_clips(diagram: Any) -> None:
+    """A scalar CLIP gives its limit as typed, and bdsim stops if an int follows a float."""
+    for block in diagram.blocklist:
+        if block.type == "clip":
+            block.min, block.max = (
+                float(v) if type(v) is int else v for v in (block.min, block.max)
+            )
 
 
 def _passes_through(block: Any) -> bool:

@@ -1,0 +1,201 @@
+"""Designs from a specification: how tight they are, and that no run breaks them."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.random_plants import random_plant
+from designers import InfeasibleError, certify, design_uvc, design_vsc, uvc_lmi, vsc_lmi
+from diagrams.plants import ROV, ROV_GAINS, ROV_START, SERVO, SERVO_GAINS
+from smc_blocks import UVC, VSC, Ball, Box, Polytope, PolytopicPlant, simulate, sweep
+from smc_blocks.testing import assert_reaches, assert_stays
+
+both_designers = pytest.mark.parametrize("design", [design_vsc, design_uvc])
+
+
+@pytest.mark.parametrize(
+    ("design", "B", "start", "u_max", "disturbance", "at_most"),
+    [
+        (design_vsc, SERVO, Ball(10, 1), 52.4371, None, 0.372),
+        (design_uvc, SERVO, Ball(10), 61.0802, None, 0.234),
+        (design_vsc, ROV, Ball(2.5, 1), 1830.99, None, 0.424),
+        (design_uvc, ROV, Ball(2.5), 1437.63, None, 0.386),
+        (design_vsc, ROV, ROV_START, 1830.99, None, 0.184),
+        (design_uvc, ROV, Ball(2.5), 1437.63, Ball(1), 0.456),
+    ],
+)
+@pytest.mark.parametrize("solver", [None, "SCS"])
+def test_beats_the_paper(design, B, start, u_max, disturbance, at_most, solver):
+    block = design(B, start, u_max, disturbance=disturbance, solver=solver)
+    certificate, runs = block.certificate, sweep(block, 200, seed=0)
+    assert certificate.floor <= runs.worst_time * (1 + 1e-3)
+    assert certificate.reaching_time <= at_most
+    assert runs.violations == 0
+    assert certificate.peak.max() <= u_max
+
+
+@both_designers
+def test_guarantees_from_a_point_are_true_and_tight(design):
+    ratios = []
+    for seed in range(12):
+        B, u_max, x0 = random_plant(seed)
+        block = design(B, x0, u_max)
+        assert (block.certificate.peak <= u_max).all()
+        ratios.append(block.certificate.reaching_time / sweep(block, 100, seed).worst_time)
+    assert min(ratios) >= 1 - 1e-7
+    assert np.median(ratios) <= 1.25
+
+
+@both_designers
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 8])
+def test_hostile_disturbances_and_moving_plants(design, seed):
+    B, u_max, x0 = random_plant(seed)
+    start = [Ball(1), Box(np.abs(x0)), [x0, -x0 / 2, np.roll(x0, 1)]][seed % 3]
+    push = 0.1 / design(B, Ball(1), u_max).certificate.reaching_time
+    region = Box(np.full(B.n, push)) if seed % 2 else Ball(push)
+    block = design(B, start, u_max, disturbance=region)
+    runs = sweep(block, 150, seed)
+    assert runs.violations == 0
+    T = block.certificate.reaching_time
+
+    def alpha(t):
+        weights = np.exp(3 * np.sin(9 * t / T + np.arange(len(B)) * 2.4))
+        return weights / weights.sum()
+
+    def d(t):
+        y = np.sin(7 * t / T + np.arange(B.n)) + 1e-3
+        return push * (np.tanh(5 * y) if seed % 2 else np.tanh(5 * y) / np.sqrt(B.n))
+
+    run = simulate(block, PolytopicPlant(B, alpha, runs.worst.x0), 1.5 * T, d)
+    assert_reaches(run)
+    assert_stays(run)
+
+
+@pytest.mark.parametrize(("design", "paper"), [(design_vsc, vsc_lmi), (design_uvc, uvc_lmi)])
+@pytest.mark.parametrize("seed", range(6))
+def test_never_worse_than_the_paper(design, paper, seed):
+    B = random_plant(seed).B
+    theirs = paper(B, 1, 1).certificate
+    ours = design(B, theirs.start, theirs.peak).certificate
+    assert ours.reaching_time <= theirs.reaching_time
+
+
+@both_designers
+@pytest.mark.parametrize("units", [1e-6, 1e6, np.array([1e-6, 1, 1e6, 1e3])])
+def test_units_of_the_inputs_do_not_matter(design, units):
+    plain = design(ROV, Ball(2), 1000).certificate.reaching_time
+    scaled = design(ROV.vertices * units, Ball(2), 1000 / units).certificate.reaching_time
+    assert scaled == pytest.approx(plain, rel=1e-3)
+
+
+@both_designers
+def test_one_state_has_a_closed_form(design):
+    certificate = design([[[2]], [[5]]], 3, u_max=4, disturbance=Ball(2)).certificate
+    assert certificate.reaching_time == pytest.approx(3 / (2 * 4 - 2), rel=1e-6)
+    assert certificate.floor == pytest.approx(0.5, rel=1e-6)
+
+
+@both_designers
+@pytest.mark.parametrize("disturbance", [None, Ball(1)])
+@pytest.mark.parametrize("layer", [None, 0.01])
+def test_a_deadline_gives_the_least_effort(design, disturbance, layer):
+    options = {"disturbance": disturbance, "layer": layer}
+    certificate = design(ROV, ROV_START, deadline=0.5, **options).certificate
+    assert 0.499 < certificate.reaching_time <= 0.5
+    weaker = design(ROV, ROV_START, 0.97 * certificate.peak.max(), **options)
+    assert weaker.certificate.reaching_time > 0.5
+
+
+@both_designers
+@pytest.mark.parametrize("disturbance", [None, Box([1, 0.5, 2])])
+def test_a_missed_deadline_says_what_would_do(design, disturbance):
+    limits = [900, 1000, 900, 1000]
+    with pytest.raises(InfeasibleError, match="best time at that limit.*would do") as caught:
+        design(ROV, Ball(1), limits, 0.1, disturbance)
+    assert design(ROV, Ball(1), limits, caught.value.best_time, disturbance).certificate.verify()
+    met = design(ROV, Ball(1), caught.value.needed_limit, 0.1, disturbance)
+    assert met.certificate.reaching_time <= 0.1
+
+
+@both_designers
+def test_too_large_a_disturbance_says_by_how_much(design):
+    with pytest.raises(InfeasibleError, match="dominates the disturbance.*times") as caught:
+        design(SERVO, Ball(1), 1, disturbance=Ball(5))
+    needed = caught.value.needed_limit
+    assert design(SERVO, Ball(1), needed, disturbance=Ball(5)).certificate.verify()
+    with pytest.raises(InfeasibleError):
+        design(SERVO, Ball(1), 0.95 * needed, disturbance=Ball(5))
+
+
+@both_designers
+@pytest.mark.parametrize(
+    ("B", "cause"),
+    [
+        ([[1], [2]], "fewer inputs"),
+        (Polytope.rotation(0, np.pi / 2), "singular"),
+        ([np.eye(2), np.diag([1, -0.3])], "singular"),
+    ],
+)
+def test_no_gain_exists(design, B, cause):
+    with pytest.raises(InfeasibleError, match=cause):
+        design(B, Ball(1), 1)
+
+
+@both_designers
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [
+        ({}, "u_max, deadline"),
+        ({"u_max": [1, 2, 3]}, "u_max"),
+        ({"u_max": 0}, "u_max"),
+        ({"deadline": -1}, "deadline"),
+        ({"u_max": 1, "start": [1, 2, 3]}, "start"),
+        ({"u_max": 1, "start": [0, 0]}, "start"),
+        ({"u_max": 1, "disturbance": 0.1}, "disturbance"),
+        ({"u_max": 1, "solver": "nothing"}, "solver"),
+        ({"u_max": 1, "B": np.eye(40)}, "limit"),
+    ],
+)
+def test_bad_specifications(design, arguments, name):
+    with pytest.raises(ValueError, match=name):
+        design(**{"B": SERVO, "start": Ball(1)} | arguments)
+
+
+@both_designers
+def test_ordinary_forms_of_input(design):
+    clean = design(np.array([[2.0, 1], [0, 1]]), np.array([1.0, 2]), np.array([3.0, 4])).K
+    assert np.array_equal(design([[2, 1], [0, 1]], [[1], [2]], (3, 4)).K, clean)
+
+
+@pytest.mark.parametrize(
+    ("gain", "B", "start", "at_most"),
+    [
+        (UVC(ROV_GAINS["UVC"]), ROV, Ball(2.5), 0.66),
+        (VSC(ROV_GAINS["VSC"]), ROV, Ball(2.5, 1), 0.63),
+        (VSC(SERVO_GAINS["VSC"]), SERVO, Ball(10, 1), 0.372),
+        (UVC([[-1, 6], [0, -1]]), np.eye(2), Ball(1), 8),
+    ],
+)
+def test_certify(gain, B, start, at_most):
+    block = certify(gain, B, start)
+    assert np.array_equal(block.K, gain.K)
+    assert gain.certificate is None
+    assert block.certificate.reaching_time <= at_most
+    assert sweep(block, 200, seed=0).violations == 0
+
+
+@pytest.mark.parametrize("law", [VSC, UVC])
+def test_certify_shows_a_plant_that_fails(law):
+    with pytest.raises(InfeasibleError, match="fails to reach") as caught:
+        certify(law(-np.eye(2)), Polytope.rotation(1.2, 0.7), Ball(1))
+    case = caught.value.counterexample
+    run = simulate(law(-np.eye(2)), PolytopicPlant(case.B, case.alpha, case.x0), 100)
+    assert run.reaching_time is None
+
+
+def test_a_hurwitz_gain_is_not_enough_for_a_relay():
+    K = np.array([[1.0, -1], [8, -2]])
+    assert_allclose(np.linalg.eigvals(K).real, -0.5)
+    assert certify(UVC(K), np.eye(2), Ball(1)).certificate.verify()
+    with pytest.raises(InfeasibleError, match="no certificate"):
+        certify(VSC(K), np.eye(2), Ball(1))
