@@ -15,10 +15,6 @@ Step = Callable[[Candidate, float], Candidate]
 """Solve on the working set, about a centre, within a relative radius. At radius 0 the Lyapunov
 function is held, and the problem is exact."""
 
-CLOSE = 2e-4
-"""Constraints that fail by less than this share of the rate are left out. The final bound is
-worked out on all vertices, so this costs tightness, never truth."""
-
 
 def speeds(problem: Problem, candidate: Candidate) -> Array:
     """1 / time for each vertex and channel; negative where the proof fails."""
@@ -40,14 +36,15 @@ def settle(
     working: WorkingSet,
     solve: Callable[[], Candidate],
     channels: slice = slice(None),
+    to_beat: float = np.inf,
 ) -> Candidate:
-    """Solve one convex problem on all vertices."""
+    """Solve one convex problem on all vertices, unless a part of them already takes too long."""
 
     def round_() -> tuple[Candidate, Array, float]:
         candidate = solve()
         table = speeds(problem, candidate)
         level = table[:, channels][working.chosen[:, channels]].min()
-        return candidate, table, level * (1 - CLOSE) if level > 0 else -np.inf
+        return candidate, table, level * (1 - problem.close) if level > 1 / to_beat else -np.inf
 
     return working.settle(round_)
 
@@ -67,15 +64,20 @@ def descend(problem: Problem, working: WorkingSet, step: Step, best: Candidate) 
             trial_table = speeds(problem, trial)
             reached = trial_table[working.chosen].min()
             gain = (reached - level) / (abs(level) or 1)
-            grew = working.add(trial_table, reached - CLOSE * abs(reached))
+            grew = working.add(trial_table, reached - problem.close * abs(reached))
             best = min(best, trial, key=lambda candidate: candidate.time)
             if gain > 0:
                 centre, table = trial, trial_table
             else:
                 radius /= 2.5
-            if (abs(gain) < 1e-3 and not grew) or radius < 0.01:
+            if (
+                abs(gain) < (1.5 * problem.close if grew else max(1e-3, 1.5 * problem.close))
+                or radius < 0.01
+            ):
                 break
-        polished = first if centre is first else settle(problem, working, lambda: step(centre, 0.0))
+        polished = first
+        if centre is not first:
+            polished = settle(problem, working, lambda: step(centre, 0.0), to_beat=problem.record)
     except SolverError:
         return best  # It is certified already; only the improvement is lost.
     return min(best, polished, key=lambda candidate: candidate.time)

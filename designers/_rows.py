@@ -8,7 +8,7 @@ import numpy as np
 from smc_blocks._arrays import Array
 from smc_blocks._proofs import LastArrival, Rows
 
-from ._descent import CLOSE, descend, row_heights, settle, speeds
+from ._descent import descend, row_heights, settle, speeds
 from ._errors import SolverError
 from ._scaling import Candidate, Problem
 from ._sdp import Backend, Expression, WorkingSet
@@ -62,7 +62,7 @@ def _margin(problem: Problem, rows: Expression, k: np.ndarray, Y: Expression) ->
 def _plain_design(problem: Problem, backend: Backend) -> Candidate:
     """Maximise r in A_kk + sum |A_kj| + d_k <= -r |sigma_k(0)|."""
     n, extent = problem.n, problem.extents(_LEAST_SHARE)
-    working = WorkingSet(problem.N, n, _FEW)
+    working = WorkingSet(problem.N, n, _FEW, 4)
 
     def solve() -> tuple[Candidate, Array, float]:
         i, k = working.pairs
@@ -72,7 +72,8 @@ def _plain_design(problem: Problem, backend: Backend) -> Candidate:
         backend.solve(cp.Maximize(r), constraints, _ACCURACY)
         found = problem.candidate(K.value, Rows())
         scores = problem.rates(found) / problem.rows / extent
-        return found, scores, r.value * (1 - CLOSE) if r.value > 1e-7 else -np.inf
+        working.drop(scores, 3 * abs(r.value))
+        return found, scores, r.value * (1 - problem.close) if r.value > 1e-7 else -np.inf
 
     return working.settle(solve)
 

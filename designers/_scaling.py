@@ -1,4 +1,4 @@
-"""Take the units out of a problem. Solvers report "optimal", and are wrong, when it is ill-scaled."""
+"""Take the units out of a problem. Solvers call a wrong answer "optimal" when it is ill-scaled."""
 
 from dataclasses import dataclass
 
@@ -71,6 +71,11 @@ class Problem:
         self.B = reach * share / self.rows[:, None]
         self.headroom = np.minimum(1 / share, _MOST_HEADROOM)
         self.span = float((start.extent(self.n) / self.rows).max())
+        self.close = float(np.clip(self.N * self.n**2 / 2e6, 2e-4, 5e-3))
+        """The share of the rate that is not worth another solve. The final bound is worked out
+        on all vertices, so this costs tightness, never truth."""
+        self.record = np.inf
+        """The shortest time of any design so far."""
 
     def extents(self, least: float) -> Array:
         """How far out each scaled state starts, as a share of the farthest; at least ``least``."""
@@ -82,7 +87,9 @@ class Problem:
         if not self.fixed:
             used = self.law(K).peak / self.limit
             K = K / np.maximum(used, 1)[:, None] * (1 - 1e-14)
-        return self.checked(K, proof)
+        found = self.checked(K, proof)
+        self.record = min(self.record, found.time)
+        return found
 
     def rates(self, candidate: Candidate) -> Array:
         """The proof's rate at each vertex (rows) and channel (columns)."""

@@ -32,14 +32,16 @@ class Backend:
 
     def solve(self, objective: Expression, constraints: list[Any], accuracy: float) -> None:
         """Leave a solution in the variables. It is only a proposal: callers check it in NumPy."""
-        options = {
-            # Threads slow Clarabel down on blocks this small.
-            "CLARABEL": dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
-            | {"max_threads": 1},
-            "SCS": {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": 20_000},
-        }.get(self.name, {})
+        options: dict[str, Any] = {}
         if self.name == "CLARABEL":
-            options["accept_unknown"] = True
+            options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
+            # Threads, and refinement far past the accuracy asked, only slow these small blocks.
+            options |= {"max_threads": 1, "accept_unknown": True}
+            options |= {
+                f"iterative_refinement_{tol}": accuracy / 1e4 for tol in ("reltol", "abstol")
+            }
+        elif self.name == "SCS":
+            options = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": 20_000}
         problem = cp.Problem(objective, constraints)
         try:
             with warnings.catch_warnings():
@@ -91,14 +93,14 @@ class WorkingSet:
     """The constraints that go to the solver, out of a table of (vertex, channel) pairs.
 
     The rest are checked in NumPy, and the worst of those that fail are added. An optimum rests on
-    about a dozen, so the solves stay small however many vertices there are.
+    a few dozen, so the solves stay small however many vertices there are.
     """
 
-    def __init__(self, vertices: int, channels: int = 1, few: int = 24) -> None:
+    def __init__(self, vertices: int, channels: int = 1, few: int = 24, batch: int = 2) -> None:
         self._whole = vertices * channels <= few
         self.chosen = np.zeros((vertices, channels), dtype=bool)
         self._dropped = self.chosen.copy()
-        self._batch = max(2, 8 // channels)
+        self._batch = max(batch, 8 // channels)
         rng = np.random.default_rng(0)
         for column in self.chosen.T:
             column[rng.permutation(vertices)[: vertices if self._whole else self._batch]] = True

@@ -19,8 +19,8 @@ from ._scaling import Candidate, Problem
 from ._sdp import Backend
 from ._unit import by_ellipsoid, ellipsoid_for
 
-_DESIGNS = {Relay: (by_rows, by_faces), UnitVector: (by_ellipsoid,)}
-_PROOFS = {Relay: (rows_for, faces_for), UnitVector: (ellipsoid_for,)}
+_DESIGNS = {Relay: (by_faces, by_rows), UnitVector: (by_ellipsoid,)}
+_PROOFS = {Relay: (faces_for, rows_for), UnitVector: (ellipsoid_for,)}
 
 
 def start_region(start: RegionLike, n: int) -> Region:
@@ -37,7 +37,7 @@ def best(problem: Problem, backend: Backend, K: Array | None = None) -> Candidat
     else:
         attempts = [partial(prove, problem, backend, K) for prove in _PROOFS[problem.law]]
     found, failure = [], None
-    for attempt in attempts[: problem.n]:  # For one state the first proof is exact.
+    for attempt in attempts[-problem.n :]:  # For one state the last proof is exact.
         try:
             found.append(attempt())
         except SolverError as error:
@@ -45,7 +45,7 @@ def best(problem: Problem, backend: Backend, K: Array | None = None) -> Candidat
     found = [candidate for candidate in found if candidate.time < np.inf]
     if failure is not None and not found:
         raise failure
-    return min(found, key=lambda candidate: candidate.time, default=None)
+    return min(found[::-1], key=lambda candidate: candidate.time, default=None)
 
 
 def certified_block(

@@ -97,12 +97,7 @@ class Certificate(Immutable, Tabulated):
         if not isinstance(self.law, self.proof.law):
             flaw = f"it is no proof for a {self.law.name}"
         if flaw is None:
-            with np.errstate(over="raise", invalid="raise"):
-                try:
-                    loop = Vertices(self.B.vertices, self.law.K)
-                    rate = self.proof.rate(loop, self.disturbance)
-                except FloatingPointError:
-                    rate = 0.0
+            rate = self.proof.rate(Vertices(self.B.vertices, self.law.K), self.disturbance)
             if np.all(rate > 0):
                 return rate
             flaw = "its inequality fails for this gain, polytope and disturbance"
@@ -112,7 +107,13 @@ class Certificate(Immutable, Tabulated):
         )
 
     def _bound(self, region: Region) -> float:
-        return self.proof.bound(self._rate, region, self.B.n, self.law.layer or 0.0)
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                return self.proof.bound(self._rate, region, self.B.n, self.law.layer or 0.0)
+        except ArithmeticError:
+            raise CertificateError(
+                "the certificate's numbers overflow: design again in better-scaled units"
+            ) from None
 
     def with_layer(self, layer: float | None) -> "Certificate":
         """What holds for the same gain with another boundary layer, or with none."""

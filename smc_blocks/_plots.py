@@ -30,15 +30,13 @@ def _finish(ax: Axes, xlabel: str, ylabel: str) -> None:
     ax.grid(alpha=0.3)
     count = len(ax.get_legend_handles_labels()[0])
     if 0 < count <= 12:
-        for text in ax.legend(
-            fontsize="small", loc="upper right", ncols=1 + count // 6
-        ).get_texts():
+        for text in ax.legend(fontsize="small", loc="best", ncols=1 + count // 6).get_texts():
             text.set_parse_math(False)
 
 
 def _name(controller: Any) -> str:
     """A block's name as a label. Matplotlib hides a label that starts with an underscore."""
-    name = getattr(controller, "name", None) or type(controller).__name__
+    name = getattr(controller, "name_tex", None) or type(controller).__name__
     return f" {name}" if name.startswith("_") else name
 
 

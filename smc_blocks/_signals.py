@@ -27,7 +27,9 @@ def times(result: Any) -> Array:
 def signal(result: Any, which: str, selector: Selector, controller: Any) -> Array:
     """``which`` is "sigma" or "u". The array is (signal, time)."""
     if isinstance(result, BDStruct):
-        found = _from_bdsim(result, which, selector, controller_of(result, controller))
+        # A controller that is in no diagram stands for its copy in this one.
+        wired = controller if getattr(controller, "_bd", None) is not None else None
+        found = _from_bdsim(result, which, selector, controller_of(result, wired))
         remedy = "pass the controller and watch its input and output, as run_diagram does"
     elif hasattr(result, "output_labels"):
         found = _from_control(result, which, selector)

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from ._arrays import number, positive_each, real_array
+from ._arrays import number, positive_each, real_array, whole
 from ._certificate import Certificate
 from ._errors import CertificateError
 from ._laws import Law, Relay, UnitVector
@@ -114,7 +114,7 @@ def read(path: str | PathLike[str]) -> tuple[Law, Certificate | None, str | None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved design: give a file written by controller.save")
     version = document.get("version")
-    if type(version) is int and version > VERSION:
+    if type(version) in (int, float) and version > VERSION:
         raise ValueError(
             f"{path} has format version {version}, newer than the {VERSION} that this release "
             "reads: upgrade smc-blocks"
@@ -142,8 +142,7 @@ def _expect(value: Any, keys: set[str], name: str) -> dict[str, Any]:
 
 def _parse(document: dict[str, Any]) -> tuple[Law, Certificate | None, str | None]:
     _expect(document, {"format", "version", "name", "law", "K", "layer", "certificate"}, "the file")
-    if type(document["version"]) is not int or document["version"] < 1:
-        raise ValueError("version must be a whole number from 1")
+    whole(document["version"], "version", 1, VERSION)
     if document["law"] not in list(_LAWS):
         raise ValueError(f"law must be one of {list(_LAWS)}")
     name = document["name"]

@@ -159,7 +159,7 @@ class ControllerBlock(HostedBlock, FunctionBlock):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the law, the gain and the certificate to a JSON file, for ``load``."""
-        write(path, self.law, self.certificate, self.name)
+        write(path, self.law, self.certificate, self.name_tex)
 
     def _repr_html_(self) -> str:
         rows = [("gain", f"{self.law.m} inputs x {self.law.n} states")]
@@ -167,4 +167,4 @@ class ControllerBlock(HostedBlock, FunctionBlock):
             rows += [("peak input", each_up(self.law.peak)), ("certificate", "none")]
         else:
             rows += self.certificate.table()
-        return html_table(f"{self.law.name} {self.name or ''}".strip(), rows)
+        return html_table(f"{self.law.name} {self.name_tex or ''}".strip(), rows)

@@ -8,6 +8,7 @@
 
 from os import PathLike
 from typing import Any
+from unicodedata import normalize
 
 from .._laws import Law, Relay, UnitVector
 from .._storage import read
@@ -51,6 +52,7 @@ def block_for(law: Law, **options: Any) -> VSC | UVC:
 def load(path: str | PathLike[str], **blockargs: Any) -> VSC | UVC:
     """The block that ``controller.save`` wrote. Its certificate is verified again."""
     law, certificate, name = read(path)
+    name = name and normalize("NFKC", name)  # As bdsim would, but it fails on combining marks.
     if name not in getattr(blockargs.get("bd"), "blocknames", ()):
         blockargs.setdefault("name", name)
     return block_for(law, certificate=certificate, **blockargs)

@@ -1,0 +1,27 @@
+"""What every example does with its results."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+
+from smc_blocks._format import up
+from smc_blocks.testing import assert_reaches
+
+
+def report(label: str, result: Any, controller: Any) -> None:
+    """Check that the run kept its guarantee, and print both times."""
+    simulated, certificate = assert_reaches(result, controller), controller.certificate
+    print(f"{label}: guaranteed {up(certificate.reaching_time)} s, simulated {simulated:.4f} s")
+
+
+def show(**figures: Figure) -> None:
+    """Save each figure in ``figures/`` and, if there is a screen, show it."""
+    folder = Path("figures")
+    folder.mkdir(exist_ok=True)
+    for name, figure in figures.items():
+        figure.savefig(folder / f"{name}.png", dpi=110)
+        print(f"saved {folder / name}.png")
+    if any(figure.canvas.required_interactive_framework for figure in figures.values()):
+        plt.show()
