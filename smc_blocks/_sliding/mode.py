@@ -1,5 +1,6 @@
 """The smooth dynamics between two switching events."""
 
+from math import hypot, isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ class Mode:
         if self.sliding:
             rows = np.where(self.authority > 0, self.authority, 1)[self.held]
             self._inverse = np.linalg.pinv(self.G / rows[:, None], rcond=1e-10) / rows
+            self._regular = np.trace(self._inverse @ self.G) > len(self.G) - 0.5
 
     def refresh(self, t: float, y: Array) -> None:
         self._adopt(self.surfaces.linearise(t, y, np.where(self.held, 0, self.s), self.lagged))
@@ -62,15 +64,15 @@ class Mode:
         last = np.inf
         for _ in range(_MOST_ITERATIONS):
             # The plant never sees an input beyond the limits: past them, F extrapolates.
-            applied = s.clip(-1, 1)
+            applied = np.minimum(np.maximum(s, -1.0), 1.0)
             here = self.surfaces.read(t, y, applied, self.lagged)
             rate = self.surfaces.rate(t, y, applied, here, self.lagged)
             used = applied[self._index]
             wanted, leaving = self._equivalent(rate[self._index] - self.G @ used)
-            change = float(np.abs(wanted - s[self._index]).max())
-            if not np.isfinite(change):
+            change = hypot(*(wanted - s[self._index]).tolist())
+            if not isfinite(change):
                 return Point(here.f * np.nan, here.sigma, here.c, s)
-            s = s.copy()
+            s = applied
             s[self._index] = wanted
             f = here.f + self.F @ (wanted - used)
             if change <= self._precision or 1e-4 > change > last / 2:  # the second is noise
@@ -85,7 +87,7 @@ class Mode:
 
     def _equivalent(self, a: Array) -> tuple[Array, Mask | None]:
         s = -(self._inverse @ a)
-        if not self._balls or not np.isfinite(a).all():
+        if not self._balls or not isfinite(s @ s) or (self._regular and s @ s <= 1):
             return s, None
         residual = (
             np.abs(a + self.G @ s)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -128,7 +129,7 @@ class FilippovSolver(OdeSolver):
         stages: list[tuple[float, Point]] = []
 
         def field(t: float, y: Array) -> Array:
-            if not np.isfinite(y).all():  # python-control would call this an algebraic loop.
+            if not isfinite(sum(y.tolist())):  # python-control would call this an algebraic loop.
                 return np.full(len(y), np.nan)
             stages.append((t, mode.at(t, y)))
             self._latest = t, y, stages[-1][1]

@@ -96,11 +96,11 @@ class Surfaces:
 
     def read(self, t: float, y: Array, s: Array, lagged: Mask | None = None) -> Reading:
         f, sigma = self.loop(t, y, s)
-        if (
-            self.linear
-            and (np.abs(sigma - self.predict(y)) > self._straight + 1e-12 * np.abs(sigma)).any()
-        ):
-            self.linear = False
+        if self.linear:
+            miss = np.abs(sigma - self.predict(y))
+            # The first test is only a quick way past the second.
+            if np.count_nonzero(miss > self._straight):
+                self.linear = not (miss > self._straight + 1e-12 * np.abs(sigma)).any()
         reading = Reading(f, sigma, sigma)
         if lagged is None:
             return reading
