@@ -18,7 +18,9 @@ def main() -> None:
     model = sk.NonSmoothDynamicalSystem(0.0, task["T"])
     model.insertDynamicalSystem(plant)
     model.link(relay, plant)
-    simulation = sk.TimeStepping(model, sk.TimeDiscretisation(0.0, h), sk.EulerMoreauOSI(0.5), sk.Relay())
+    simulation = sk.TimeStepping(
+        model, sk.TimeDiscretisation(0.0, h), sk.EulerMoreauOSI(0.5), sk.Relay()
+    )
     t, states = [0.0], [x0]
     while simulation.hasNextEvent():
         simulation.computeOneStep()

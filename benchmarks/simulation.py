@@ -5,18 +5,25 @@ import timeit
 import tracemalloc
 from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
-from scipy.integrate import quad
-from scipy.linalg import expm
 
 from designers import certify
 from diagrams.plants import ROV, ROV_GAINS, ROV_START, rov_matrix
 from smc_blocks import UVC, VSC, Ball, sweep
 
-from .simulators import Loop, Timed, UnavailableError, bare, in_bdsim, in_control, in_pathsim, in_siconos
+from .exact import Path, exact
+from .simulators import (
+    Loop,
+    Timed,
+    UnavailableError,
+    bare,
+    in_bdsim,
+    in_control,
+    in_pathsim,
+    in_siconos,
+)
 
 Simulator = Callable[[Loop], Timed]
 
@@ -39,34 +46,22 @@ def fastest(simulator: Simulator, loop: Loop) -> Timed:
     return min(runs, key=lambda run: run.seconds)
 
 
-def exact_arrival(loop: Loop) -> float:
-    """Without the package's solvers: by quadrature, or for a relay whose channels all slide from
-    their first arrival, in rational arithmetic.
-    """
-    A = loop.B @ loop.controller.K
-    if isinstance(loop.controller, UVC):
-        return quad(lambda tau: np.linalg.norm(expm(A * tau) @ loop.x0), 0, 20, epsabs=1e-14)[0]
-    rational = np.vectorize(Fraction, otypes=[object])
-    M, x, t = rational(A), rational(loop.x0), Fraction(0)
-    while len(x):
-        rate = M @ np.sign(x)
-        wait, k = min((-x[k] / rate[k], k) for k in range(len(x)) if x[k] * rate[k] < 0)
-        t, rest = t + wait, np.arange(len(x)) != k
-        x, M = (x + wait * rate)[rest], (M - np.outer(M[:, k], M[k]) / M[k, k])[np.ix_(rest, rest)]
-    return float(t)
+def ratio(first: Callable[[], Timed], second: Callable[[], Timed], rounds: int) -> float:
+    """The median of ratios taken in turn, which a drift in the machine's speed does not bias."""
+    return float(np.median([first().seconds / second().seconds for _ in range(rounds)]))
 
 
-def errors(run: Timed, arrival: float) -> str:
-    """The error in the arrival, where the run shows one, and what is left of sigma afterwards."""
-    size = np.abs(run.sigma).max(axis=0)
-    there = run.t[size < 1e-12]
-    late = f"{abs(there[0] - arrival):.0e} s" if len(there) else "never"
-    return f"{late} | {size[run.t > 2 * arrival].max():.0e}"
+def errors(run: Timed, arrival: float, path: Path, on_grid: bool) -> str:
+    """The error in the arrival, where the run shows one, and the largest error in sigma."""
+    there = run.t[np.abs(run.sigma).max(axis=0) < 1e-12]
+    late = f"{abs(there[0] - arrival):.0e} s" if len(there) else "never arrives"
+    return f"{'not logged' if on_grid else late} | {np.abs(run.sigma - path(run.t)).max():.0e}"
 
 
 def compare(loop: Loop) -> dict[str, float]:
-    print(f"\n| {loop.controller.law.name} | Time | Arrival error | Chatter |\n|---|---|---|---|")
-    seconds, arrival = {}, exact_arrival(loop)
+    print(f"\n| {loop.controller.law.name} | Time | Error in arrival | Error in sigma |")
+    print("|---|---|---|---|")
+    seconds, (arrival, path) = {}, exact(loop)
     for name, simulator in (OURS | PEERS).items():
         try:
             run = fastest(simulator, loop)
@@ -74,11 +69,14 @@ def compare(loop: Loop) -> dict[str, float]:
             print(f"| {name} | {reason} | | |")
             continue
         seconds[name] = run.seconds
-        print(f"| {name} | {run.seconds * 1e3:.3g} ms | {errors(run, arrival)} |", flush=True)
+        error = errors(run, arrival, path, "control" in name)
+        print(f"| {name} | {run.seconds * 1e3:.1f} ms | {error} |", flush=True)
     for name, host in (("bdsim", in_bdsim), ("python-control", in_control)):
-        ratio = seconds[name] / fastest(partial(host, kind="linear"), loop).seconds
-        print(f"{name}: {ratio:.1f} times the same diagram with a linear gain")
-    certified = certify(loop.controller, ROV, Ball(2.5, 1 if isinstance(loop.controller, VSC) else 2))
+        slower = ratio(partial(host, loop), partial(host, loop, "linear"), 21)
+        print(f"{name}: {slower:.1f} times the same diagram with a linear gain")
+    certified = certify(
+        loop.controller, ROV, Ball(2.5, 1 if isinstance(loop.controller, VSC) else 2)
+    )
     seconds["sweep"] = min(timeit.repeat(lambda: sweep(certified, 10_000, 0), number=1, repeat=2))
     print(f"sweep of 10,000 runs: {seconds['sweep']:.2f} s")
     return seconds
@@ -95,17 +93,20 @@ def peak_memory(simulator: Simulator, loop: Loop) -> int:
 def growth(loop: Loop) -> None:
     rng, law = np.random.default_rng(0), type(loop.controller)
     few, many = (
-        Loop(law(rng.normal(size=(n, n)) / np.sqrt(n) - 8 * np.eye(n)), np.eye(n), rng.normal(size=n))
+        Loop(
+            law(rng.normal(size=(n, n)) / np.sqrt(n) - 8 * np.eye(n)), np.eye(n), rng.normal(size=n)
+        )
         for n in (3, 30)
     )
     print("\n| | 3 channels | 30 channels | 10 x horizon: time | memory |\n|---|---|---|---|---|")
     long = loop._replace(T=10 * loop.T)
     for name, simulator in OURS.items():
-        small, large, short, longer = (fastest(simulator, one).seconds for one in (few, many, loop, long))
+        small, large = (fastest(simulator, one).seconds for one in (few, many))
+        longer = ratio(partial(simulator, long), partial(simulator, loop), 11)
         memory = peak_memory(simulator, long) / peak_memory(simulator, loop)
         print(
             f"| {law.__name__}, {name} | {small * 1e3:.3g} ms | {large * 1e3:.3g} ms | "
-            f"{longer / short:.1f} x | {memory:.1f} x |",
+            f"{longer:.1f} x | {memory:.1f} x |",
             flush=True,
         )
 

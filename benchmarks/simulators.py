@@ -88,9 +88,14 @@ def in_control(loop: Loop, kind: str = "ideal") -> Timed:
         u = _plain_law(loop) if kind == "stock" else K.__matmul__
         signals = {"inputs": controller.input_labels, "outputs": controller.output_labels}
         controller = ct.nlsys(None, lambda t, x, sigma, params: u(sigma), **signals)
-    system = ct.interconnect([loop.plant().to_control(), controller], inplist=[], outlist=["sigma", "u"])
+    system = ct.interconnect(
+        [loop.plant().to_control(), controller], inplist=[], outlist=["sigma", "u"]
+    )
     grid = np.linspace(0, loop.T, round(loop.T / MAX_STEP) + 1)
-    options = {"solve_ivp_method": FilippovSolver if kind == "ideal" else "RK45", "solve_ivp_kwargs": {"max_step": MAX_STEP}}
+    options = {
+        "solve_ivp_method": FilippovSolver if kind == "ideal" else "RK45",
+        "solve_ivp_kwargs": {"max_step": MAX_STEP},
+    }
     return _timed(
         lambda: ct.input_output_response(system, grid, 0, loop.x0, **options),
         lambda response: (response.t, response.x),

@@ -19,7 +19,7 @@ from ._scaling import Problem
 from ._sdp import backend
 from ._search import best, certified_block, start_region
 
-Controller = TypeVar("Controller", VSC, UVC)
+Controller = TypeVar("Controller", bound=VSC | UVC)
 
 
 def certify(

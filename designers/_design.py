@@ -135,7 +135,8 @@ def _fastest(specify: Specify, problem: Problem, sdp: Backend, deadline: float |
         )
     time = found.time * ROUND_UP**3
     raise InfeasibleError(
-        f"the deadline cannot be met within u_max: the best time at that limit is {up(time)} s; {remedy}",
+        f"the deadline cannot be met within u_max: the best time at that limit is {up(time)} s; "
+        f"{remedy}",
         best_time=time,
         needed_limit=factor * limit,
     )

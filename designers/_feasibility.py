@@ -1,6 +1,6 @@
 """Explain a failure, with evidence that is checked in NumPy.
 
-A design exists if some Z has B_i Z + Z'B_i' < 0 at every vertex: a test with no units or parameters.
+A design exists if some Z has B_i Z + Z'B_i' < 0 at every vertex, a test with no parameters.
 """
 
 import cvxpy as cp
@@ -97,8 +97,8 @@ def _singular_member(B: Array) -> Array | None:
     N, n, m = B.shape
     rng = np.random.default_rng(0)
     for _ in range(12):
-        y = rng.normal(size=n)
-        M = B.mean(axis=0) * 0
+        y: Array = rng.normal(size=n)
+        M = np.zeros((n, m))
         for _ in range(25):
             y /= np.linalg.norm(y)
             # Turning y can cancel any part of the residual that the other rows of M span.

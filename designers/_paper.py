@@ -225,8 +225,8 @@ def _for_rho(
     time, least = form.time_per_rho * rho, fastest.reaching_time / form.time_per_rho
     if rho < least:
         raise InfeasibleError(
-            f"rho = {rho:g} is too small; the least is {up(least)} for these parameters. Raise rho, "
-            f"or {'lower xi' if form.relay else 'raise mu'}, which raises the gain",
+            f"rho = {rho:g} is too small; the least is {up(least)} for these parameters. Raise "
+            f"rho, or {'lower xi' if form.relay else 'raise mu'}, which raises the gain",
             least_rho=least,
         )
     try:

@@ -56,7 +56,7 @@ def design_surface(
     T = np.c_[U[:, m:], U[:, :m]].T / scale
     regular, k = T @ A @ np.linalg.inv(T), n - m
     A11, A12 = regular[:k, :k], regular[:k, k:]
-    _check_controllable(A11, A12, np.linalg.norm(regular, 2))
+    _check_controllable(A11, A12, float(np.linalg.norm(regular, 2)))
     F = _by_cost(A11, A12, T, Q) if poles is None else _by_poles(A11, A12, poles)
     S = np.c_[F, np.eye(m)] @ T
     S = np.linalg.solve(S @ B, S)
@@ -91,8 +91,9 @@ def _check_controllable(A: Array, B: Array, size: float) -> None:
         U, strengths, _ = np.linalg.svd(B)
         rank = int((strengths > _RANK * size).sum())
         if rank == 0:
+            modes = np.linalg.eigvals(A).round(6)
             raise InfeasibleError(
-                f"sys is uncontrollable: no input moves the modes at {np.linalg.eigvals(A).round(6)}. "
+                f"sys is uncontrollable: no input moves the modes at {modes}. "
                 "Add an input that does or, if they are stable, take them out of the model"
             )
         turned = U.T @ A @ U
@@ -161,7 +162,7 @@ def _steady_state(A: Array, B: Array, systems: list[Any]) -> Array:
     outputs = np.c_[C, D] @ rest
     if np.linalg.matrix_rank(outputs, _RANK * np.linalg.norm(np.c_[C, D], 2)) < len(C):
         raise InfeasibleError(
-            f"the {len(C)} outputs of sys cannot be held at any chosen r (more outputs than inputs, "
-            "or a zero at s = 0): for tracking, let C pick only the outputs to be tracked"
+            f"the {len(C)} outputs of sys cannot be held at any chosen r (more outputs than "
+            "inputs, or a zero at s = 0): for tracking, let C pick only the outputs to be tracked"
         )
     return (rest @ np.linalg.pinv(outputs))[: len(A)]

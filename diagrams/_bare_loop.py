@@ -3,17 +3,17 @@
 from typing import Any
 
 import matplotlib.pyplot as plt
-from bdsim import BDStruct, BlockDiagram
+from bdsim import BDStruct, Block, BlockDiagram
 from matplotlib.figure import Figure
 
-from smc_blocks import UVC, VSC, PolytopicPlant, plot_run
+from smc_blocks import PolytopicPlant, plot_run
 from smc_blocks.testing import run_diagram
 
 Runs = dict[str, tuple[Any, Any]]
 """For each label, the result and the controller."""
 
 
-def run_loop(controller: VSC | UVC, plant: PolytopicPlant, T: float) -> BDStruct:
+def run_loop(controller: Block, plant: PolytopicPlant, T: float) -> BDStruct:
     def build(bd: BlockDiagram) -> None:
         bd.add_block(controller)
         bd.add_block(plant)

@@ -23,7 +23,7 @@ def respond(controller: VSC | UVC) -> Any:
 
 
 def run() -> Runs:
-    controllers = {
+    controllers: dict[str, VSC | UVC] = {
         "VSC": design_vsc(ROV, ROV_START, u_max=1000, disturbance=Ball(1)),
         "UVC": design_uvc(ROV, ROV_START, u_max=1000, disturbance=Ball(1)),
     }

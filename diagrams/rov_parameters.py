@@ -1,5 +1,7 @@
 """The paper's bound against xi and mu. Neither has a best value: a shorter time costs input."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -9,7 +11,10 @@ from smc_blocks import PolytopicPlant, Response, simulate
 from ._report import report, show
 from .plants import ROV, ROV_START
 
-PARAMETERS = {"xi": (vsc_lmi, np.geomspace(0.02, 2, 5)), "mu": (uvc_lmi, np.geomspace(4, 400, 5))}
+PARAMETERS: dict[str, tuple[Any, Any]] = {
+    "xi": (vsc_lmi, np.geomspace(0.02, 2, 5)),
+    "mu": (uvc_lmi, np.geomspace(4, 400, 5)),
+}
 
 
 def run() -> dict[str, list[Response]]:

@@ -14,7 +14,7 @@ _MOST_MIXED = 8
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One run: ``PolytopicPlant(case.B, case.alpha, case.x0)``, under a constant ``disturbance``."""
+    """One run: ``PolytopicPlant(case.B, case.alpha, case.x0)``, with a constant ``disturbance``."""
 
     B: Polytope
     alpha: Array

@@ -62,8 +62,8 @@ def relay_runs(A: Array, d: Array, x0: Array, T: float) -> Runs:
         s = np.where(arriving, -s, s)
     raise ChatteringError(
         f"the relay has switched {_MOST_SWITCHES:,} times by t = {t.min():.6g} without arriving: "
-        "B K is too near the edge of stability, and sigma circles the origin. Use a certified gain, "
-        "or a shorter T"
+        "B K is too near the edge of stability, and sigma circles the origin. Use a certified "
+        "gain, or a shorter T"
     )
 
 

@@ -69,7 +69,7 @@ def _from_bdsim(out: BDStruct, which: str, selector: Selector, controller: Any) 
     return None
 
 
-def _from_control(response: Any, which: str, selector: Selector) -> Array | None:
+def _from_control(response: Any, which: str, selector: Any) -> Array | None:
     outputs = np.reshape(response.y, (-1, np.size(response.t)))
     if selector is not None and not isinstance(selector, str):
         return outputs[selector]

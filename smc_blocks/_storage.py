@@ -114,7 +114,7 @@ def read(path: str | PathLike[str]) -> tuple[Law, Certificate | None, str | None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved design: give a file written by controller.save")
     version = document.get("version")
-    if type(version) in (int, float) and version > VERSION:
+    if isinstance(version, int | float) and version > VERSION:
         raise ValueError(
             f"{path} has format version {version}, newer than the {VERSION} that this release "
             "reads: upgrade smc-blocks"

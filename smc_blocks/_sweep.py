@@ -188,7 +188,7 @@ def _run_batch(
             times[exact] = exact_runs(law, A[exact], d[exact], x0[exact], T).times
         for i in np.flatnonzero(~exact):
             times[i] = run(law, Plant(B[i], None), x0[i], T, d[i])[3]
-        return times.tolist()
+        return [float(time) for time in times]
     except Exception as error:
         if len(draws.share) == 1:
             return [_describe(error)]
@@ -205,12 +205,7 @@ def _diagram_time(certificate: Certificate, T: float, build: Build, case: Case) 
 
     out = run_diagram(wire, T)
     sigma = signal(out, "sigma", None, controller)
-    outside = (np.abs(sigma) > allowance(sigma, certificate)[:, None]).any(axis=0)
-    if not outside.any():
-        return 0.0
-    last = np.flatnonzero(outside)[-1]
-    return (
-        np.inf
-        if outside[-1]
-        else entry_time(out["t"], sigma, allowance(sigma, certificate), last + 1)
-    )
+    allowed = allowance(sigma, certificate)
+    outside = np.flatnonzero((np.abs(sigma) > allowed[:, None]).any(axis=0))
+    first = outside[-1] + 1 if len(outside) else 0
+    return np.inf if first == sigma.shape[1] else entry_time(out["t"], sigma, allowed, int(first))

@@ -77,6 +77,14 @@ def test_both_hosts_give_the_same_samples(designed):
     assert np.abs(out.y[-1, 2:]).max() < 1e-6
 
 
+def test_a_block_designed_into_a_diagram_gives_way_to_its_sampled_form(designed):
+    def build(bd):
+        plant = PolytopicPlant(SERVO, x0=SERVO_START, bd=bd)
+        plant >> designed.copy(bd=bd).sampled(bd.clock(100, "Hz")) >> plant
+
+    assert_reaches(run_diagram(build, 1))
+
+
 def test_the_explicit_law_switches_for_ever(designed):
     digital, sigma = designed.digital(0.01, explicit=True), np.array(SERVO_START)
     for _ in range(1000):

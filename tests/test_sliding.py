@@ -180,6 +180,39 @@ def test_behind_an_actuator_lag(law, lag, hosts):
         assert np.abs(run.x[:2, -1]).max() < 1e-6
 
 
+def test_a_limit_cycle_behind_a_lag_is_not_averaged_away():
+    def f(t, x, u):
+        return np.concatenate([x[2:], (u - x[2:]) / 0.004])
+
+    # One channel settles long before the other arrives; together they are unstable.
+    relay, x0, grid = VSC([[-33, 19], [-19, -33]]), [6, -1, 0, 0], np.linspace(0.4, 0.5, 2000)
+    run = in_scipy(relay, f, x0, 0.5, lambda t, x: x[:2])
+    reference = fine_euler(relay, f, x0, grid, lambda t, x: x[:2], step=4e-6)
+    amplitude = np.abs(reference[:2]).max()
+    assert np.abs(run.x[:2, run.t > 0.4]).max() == pytest.approx(amplitude, rel=0.05)
+
+
+@both_laws
+@pytest.mark.parametrize("even", [True, False])
+def test_interpolated_noise(law, even):
+    rng = np.random.default_rng(0)
+    grid = np.linspace(0, 0.3, 151) if even else np.cumsum(rng.uniform(1e-3, 3e-3, 200))
+    noise, controller, calls = (
+        rng.normal(size=(2, len(grid))) / 50,
+        law([[-27, 27], [-27, -27]]),
+        [],
+    )
+
+    def h(t, x):
+        calls.append(t)
+        return x + np.array([np.interp(t, grid, channel) for channel in noise])
+
+    run = in_scipy(controller, integrator, [2, -1], 0.3, h)
+    assert len(calls) < 300 * 150
+    assert run.t[-1] == 0.3
+    assert_allclose(run.x, fine_euler(controller, integrator, [2, -1], run.t, h, 2.5e-6), atol=2e-3)
+
+
 @every_host
 @both_laws
 @pytest.mark.parametrize("layer", [0.1, 1e-7])

@@ -54,9 +54,9 @@ class Loop:
         )
         if self.spans and not np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True):
             raise ChatteringError(
-                "the loop gives different values for the same time and state, as noise drawn afresh "
-                "at every evaluation does, so it would switch without end: sample the noise on a "
-                "clock, or make it a function of time"
+                "the loop gives different values for the same time and state, as noise drawn "
+                "afresh at every evaluation does, so it would switch without end: sample the noise "
+                "on a clock, or make it a function of time"
             )
 
     def _evaluate(self, t: float, y: Array, s: Array | None) -> Array:

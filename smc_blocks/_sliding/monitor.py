@@ -27,6 +27,8 @@ class Monitor:
         self.surfaces, self.loop = surfaces, surfaces.loop
         self.t_end, self.max_switches = t_end, max_switches
         t, n = self.loop.t_first, self.loop.n
+        self.cycle = np.zeros(n)
+        """The size of the limit cycle into which each channel's oscillation would grow back."""
         self._side = np.zeros(n)
         self._crossed = np.full(n, t)
         self._amplitudes: list[deque[float]] = [deque(maxlen=_HISTORY) for _ in range(n)]
@@ -85,17 +87,17 @@ class Monitor:
                     dying[k] |= late <= min(early * (1 + 1e-6), self.surfaces.negligible()[k])
         return self.loop.whole(dying)
 
-    def averaged(self, tried: Mask, mode: Mode, t: float) -> None:
+    def averaged(self, tried: Mask, mode: Mode, t: float, hidden: Array) -> None:
         """Take note of the outcome of trying to average the channels in ``tried``."""
         for k in np.flatnonzero(tried):
-            amplitude = max(self._amplitudes[k], default=0.0)
+            amplitude = max([hidden[k], *self._amplitudes[k]])
             self._amplitudes[k].clear()
             done = mode.lagged is not None and mode.lagged[k]
             if done and amplitude > 10 * self.surfaces.negligible()[k]:
                 warnings.warn(
-                    f"from t = {t:.6g} a dying oscillation of {amplitude:.2g} in sigma, of "
+                    f"from t = {t:.6g} a fast oscillation of {amplitude:.2g} in sigma, of "
                     f"{self.loop.describe(np.arange(self.loop.n) == k)}, is replaced by its mean, "
-                    "which is coarser than the tolerance; raise max_switches to follow it further",
+                    "which is coarser than the tolerance",
                     stacklevel=2,
                 )
 

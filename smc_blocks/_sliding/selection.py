@@ -49,7 +49,12 @@ def select(
         jumped = found.direct[:, touching].any() and not np.array_equal(point.sigma, sigma)
         if not (stuck.any() or lost.any() or jumped):
             break
-    mode.slack = np.maximum(-mode.side * point.sigma, 0) * touching
+    left = (
+        np.zeros_like(held)
+        if before is None
+        else before.held | (before.slack > 0) & (before.side == mode.side)
+    )
+    mode.slack = (np.maximum(-mode.side * point.sigma, 0) + surfaces.blur() * left) * touching
     return mode, moved, point
 
 
@@ -76,7 +81,7 @@ def _choose(
     for _ in range(_PASSES):
         pattern = np.where(held, 0, value)
         stack = (a, G - np.diag(gaps), value, relays, held, noise)
-        (value,), (held,) = choose_relays(*(array[None] for array in stack))  # type: ignore[arg-type]
+        (value,), (held,) = choose_relays(*(array[None] for array in stack))
         before_gaps, gaps = gaps, np.zeros(loop.n)
         balls = [(np.cumsum(held) - 1)[span] for span in loop.balls if held[span.start]]
         if balls:

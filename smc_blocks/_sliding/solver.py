@@ -11,14 +11,19 @@ from scipy.integrate import DenseOutput, OdeSolver
 
 from .._arrays import EPS, Array, Mask, positive, vector, whole
 from .events import Search
+from .kinks import Kinks
+from .lags import limit_cycle, perturbed
 from .loop import Loop, not_finite
 from .mode import Mode, Point
 from .monitor import Monitor
+from .output import Output, record
 from .selection import check_affine, select
 from .stepper import Stepper, as_method
 from .surfaces import Surfaces
 
 _STEPS_BETWEEN_AFFINE_CHECKS = 4
+_VISIBLE = 2e-4
+"""A limit cycle smaller than this share of sigma is too fast to follow, and is averaged."""
 
 
 @dataclass
@@ -88,10 +93,30 @@ class FilippovSolver(OdeSolver):
             self.memory.parts = surfaces, Monitor(surfaces, self.memory.t_end, limit), stepper
         self._surfaces, self._monitor, self._stepper = self.memory.parts
         self._loop = self._surfaces.loop
-        # A step in a reference at t_bound belongs to the next interval.
-        self._loop.fun, self._loop.t_last = self.fun, np.nextafter(t_bound, t0)
+        self._loop.fun, self._kinks = self.fun, Kinks()
+        self._stop_at(t_bound)
         self._monitor.restart()
         self._resume()
+
+    def _stop_at(self, end: float) -> None:
+        # A step in a reference at the end belongs to the next interval.
+        self._end, self._loop.t_last = end, np.nextafter(end, -np.inf)
+
+    def _mind_kinks(self) -> None:
+        """Go on from a corner of sigma, and plan to stop at the next."""
+        surfaces, t, y = self._surfaces, self.t, self.y
+        if t == self._end:
+            self._stop_at(self.t_bound)
+            self._switch(t, y, np.zeros(self._loop.n, dtype=bool))
+            y, surfaces.kinked = self.y, True
+        if surfaces.kinked and self._mode.sliding and self._end == self.t_bound:
+            surfaces.kinked = False
+            s, scale = self._mode.s.clip(-1, 1), np.where(surfaces.scale > 0, surfaces.scale, 1)
+            horizon = min(t + surfaces.beat, self.t_bound)
+            corner = self._kinks.first(lambda t: self._loop(t, y, s)[1] / scale, t, horizon)
+            if corner is not None:
+                self._stop_at(corner)
+                self._begin(t, y, self._point)
 
     def _resume(self) -> None:
         touching = np.zeros(self._loop.n, dtype=bool)
@@ -138,12 +163,12 @@ class FilippovSolver(OdeSolver):
         self._stages, self._left, self._latest = stages, point, (t, y, point)
         self._lengths = self._loop.size(point.sigma)
         stiffens = self._loop.has_layer or mode.free_balls.any()
-        self._stepper.begin(field, mode.jacobian if stiffens else None, t, y, self.t_bound)
+        self._stepper.begin(field, mode.jacobian if stiffens else None, t, y, self._end)
 
     def _accept(self, t: float, y: Array, point: Point, stray: Array) -> None:
         self.t, self.y, self._point = t, y, point
         self._surfaces.advance(y, point.sigma)
-        _record(self._mode, t, point, stray)
+        record(self._mode, t, point, stray)
         if t < self.memory.first_slide and self._mode.held.all() and point.leaving is None:
             self.memory.first_slide = t
 
@@ -155,6 +180,7 @@ class FilippovSolver(OdeSolver):
     def _step_impl(self) -> tuple[bool, str | None]:
         start = self.t
         while self.t == start:
+            self._mind_kinks()
             shortest = 32 * EPS * abs(start)
             failure = self._stepper.step(
                 min(self._stepper.options["max_step"], max(self._reach, shortest))
@@ -201,9 +227,20 @@ class FilippovSolver(OdeSolver):
                 self._limit_reach(point.sigma, moved)
         dying = self._monitor.dying(self._mode, self.t, self.y, self._point, self._mode is not mode)
         if dying.any():
-            self._switch(self.t, self.y, np.zeros_like(dying), dying)
-            self._monitor.averaged(dying, self._mode, self.t)
-        self._output = _Output(mode, path, stray, (t_old, y_old), (self.t, self.y))
+            self._average(dying)
+        self._output = Output(mode, path, stray, (t_old, y_old), (self.t, self.y))
+
+    def _average(self, dying: Mask) -> None:
+        """Replace a dying oscillation by sliding, unless that would hide a limit cycle."""
+        t, none, cycle = self.t, np.zeros_like(dying), self._monitor.cycle
+        self._switch(t, self.y, none, dying)
+        hidden = limit_cycle(self._mode, t, self.y)
+        if (hidden > _VISIBLE * self._surfaces.scale).any():
+            cycle[:] = hidden
+        if self._mode.lagged is not None and (cycle * self._mode.lagged).any():
+            self.memory.mode = None
+            self._switch(t, perturbed(self._mode, self.y, cycle * self._mode.lagged / 20), none)
+        self._monitor.averaged(dying, self._mode, t, hidden)
 
     def _carry_on(self, t: float, y: Array, point: Point, stray: Array) -> None:
         mode, self._left = self._mode, point
@@ -225,41 +262,3 @@ class FilippovSolver(OdeSolver):
 
     def _dense_output_impl(self) -> DenseOutput:
         return self._output
-
-
-def _record(mode: Mode, t: float, point: Point | None, stray: Array) -> None:
-    """Log s, for the host to find when it works out its outputs at ``t``."""
-    band = np.where(mode.side != 0, 16 * mode.surfaces.band(t) + 2 * mode.slack, -1.0)
-    if point is not None and mode.sliding:
-        offset = 0.0 if mode.lagged is None else mode.loop.size(point.sigma) * mode.lagged
-        band = np.where(mode.held, stray + offset, band)
-    mode.loop.log[t] = (mode.s if point is None else point.s).clip(-1, 1), band
-
-
-class _Output(DenseOutput):
-    """The state inside one step. Every time that it is asked for goes into the log."""
-
-    def __init__(
-        self,
-        mode: Mode,
-        path: DenseOutput,
-        stray: Array,
-        start: tuple[float, Array],
-        end: tuple[float, Array],
-    ) -> None:
-        super().__init__(start[0], end[0])
-        self._mode, self._path, self._stray = mode, path, stray
-        self._known = dict([start, end])
-
-    def _call_impl(self, t: Array) -> Array:
-        times = np.atleast_1d(t).astype(float)
-        states = self._path(times)
-        for i, time in enumerate(times.tolist()):
-            if time not in self._known:
-                y, point = states[:, i].copy(), None
-                if self._mode.sliding:
-                    y, point = self._mode.project(time, y, self._mode.at(time, y), self._stray)
-                _record(self._mode, time, point, self._stray)
-                self._known[time] = y
-            states[:, i] = self._known[time]
-        return states if t.ndim else states[:, 0]

@@ -13,6 +13,7 @@ Field = Callable[[float, Array], Array]
 _METHODS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
 _PATIENCE = 40
 _TRIAL_STEPS = 10
+_RADAU_COST = 3
 
 
 def as_method(method: str | type[OdeSolver]) -> type[OdeSolver]:
@@ -27,7 +28,7 @@ class Stepper:
     """Uses the user's method, except where a controller itself makes the loop stiff.
 
     That happens to a unit vector near the origin and inside a thin boundary layer. After a run of
-    short steps Radau gets a trial, and is kept until the next switch if its steps are much longer.
+    short steps the other of the user's method and Radau gets a trial, and the cheaper is kept.
     """
 
     def __init__(self, method: type[OdeSolver], options: dict[str, Any]) -> None:
@@ -79,18 +80,19 @@ class Stepper:
 
     def _change_method(self, limit: float) -> bool:
         h = self.solver.step_size
-        if self._jacobian is None or (self.stiff and self._to_beat is None):
+        if self._jacobian is None:
             return False
         if self._to_beat is None:
             self._short = self._short + 1 if h < limit / 4 else 0
             if self._short < self._patience:
                 return False
-            self.stiff, self._to_beat, self._short = True, 3 * h, 0
+            self._to_beat = h / _RADAU_COST if self.stiff else h * _RADAU_COST
+            self.stiff, self._short = not self.stiff, 0
             return True
         self._short += 1
-        if h > self._to_beat:
-            self._to_beat, self._short, self._patience = None, 0, _PATIENCE
-        elif self._short >= _TRIAL_STEPS:
-            self.stiff, self._to_beat, self._short = False, None, 0
-            self._patience = min(2 * self._patience, 16 * _PATIENCE)
-        return not self.stiff
+        if self._short < _TRIAL_STEPS:
+            return False
+        lost, self._to_beat, self._short = h < self._to_beat, None, 0
+        self._patience = min(2 * self._patience, 16 * _PATIENCE) if lost else _PATIENCE
+        self.stiff ^= bool(lost)
+        return lost

@@ -38,6 +38,8 @@ class Surfaces:
         self.peak_sigma = np.zeros(loop.n)
         self.speed = np.zeros(loop.n)
         self.linear = False
+        self.kinked = False
+        """Whether a stencil has met a corner since the solver last looked for one."""
         self._anchor = (y, np.zeros(loop.n))
         self._longest_stencil = beat / 1024
         self._stencils = [self._longest_stencil] * 2
@@ -89,6 +91,14 @@ class Surfaces:
         """The size of rounding errors in sigma'."""
         differences = 0.0 if self.linear else 32 * EPS * self.scale / self._stencils[0]
         return 1e-12 * self.speed + differences
+
+    def _allowed_bend(self, length: float) -> Array:
+        """With this second difference, a slope's error is about (1e-5)^2 of the speed of sigma."""
+        return 1e-10 * self.scale + 1e-5 * length * self.speed
+
+    def blur(self) -> Array | float:
+        """How far sigma can move against the sign of its measured rate, just before a corner."""
+        return 0.0 if self.linear else 2 * self._allowed_bend(self._stencils[0])
 
     def predict(self, y: Array) -> Array:
         """sigma, on the assumption that it is linear."""
@@ -171,12 +181,12 @@ class Surfaces:
                 first = value(t + h, y + h * here.f) - here.c
                 bend = value(t + 2 * h, y + 2 * h * here.f) - here.c - 2 * first
                 slope = (first - bend / 2) / h
-                # The error is then about (1e-5)^2 of the speed of sigma.
-                allowed = 1e-10 * self.scale + 1e-5 * length * self.speed
+                allowed = self._allowed_bend(length)
                 if depth:
                     allowed = 1e3 * allowed
                 if (np.abs(bend) <= allowed).all():
                     self._stencils[depth] = length
+                    self.kinked |= fallback is not None and h < 0
                     self._lengthen[depth] &= bool((np.abs(bend) <= allowed / 8).all())
                     return slope
                 fallback = slope if fallback is None else fallback

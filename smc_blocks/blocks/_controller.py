@@ -17,7 +17,7 @@ from .._format import each_up, html_table
 from .._laws import Law
 from .._sliding import Switch
 from .._storage import write
-from ._host import HostedBlock
+from ._host import HostedBlock, withdraw_if_unwired
 from ._sampled import SampledController
 
 if TYPE_CHECKING:
@@ -128,10 +128,14 @@ class ControllerBlock(HostedBlock, FunctionBlock):
     def sampled(
         self, clock: Clock, *, delay: int = 0, explicit: bool = False, **blockargs: Any
     ) -> SampledController:
-        """The digital controller as a new bdsim block on ``clock``. See :meth:`digital`."""
+        """The digital controller as a new bdsim block on ``clock``. See :meth:`digital`.
+
+        If this block is in a diagram but has no wires, it leaves it, until it is connected.
+        """
         if not isinstance(clock, Clock):
             raise TypeError(f"clock is {clock!r:.40}: give a bdsim clock, such as bd.clock(0.01)")
         digital = digitise(self.law, self.certificate, clock.T, delay, explicit)
+        withdraw_if_unwired(self)
         return SampledController(digital, clock, **blockargs)
 
     def to_control(

@@ -97,6 +97,16 @@ def _first_inputs(block: Block) -> list[Any]:
         return []
 
 
+def withdraw_if_unwired(block: Block) -> None:
+    """Take a loose block out of its diagram, which it would keep from compiling."""
+    diagram = block._bd
+    if diagram is not None and not any(
+        block in (w.start.block, w.end.block) for w in diagram.wirelist
+    ):
+        diagram.delete_block(block)
+        block.bd = None
+
+
 def own_clock(block: Block, clock: Clock) -> Clock:
     """The clock that ticks ``block``. A subsystem's copy of another diagram's clock is dead."""
     if clock.bd is not None and clock.bd is not block.bd:

@@ -1,0 +1,51 @@
+"""Set up an environment in ``.venv`` if there is none, then run an example or the tests.
+
+python3 run.py example [name]      the names are the files in diagrams/; rov by default
+python3 run.py test [pytest options]
+"""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def set_up() -> None:
+    """Install the checkout, again whenever its requirements change."""
+    stamp, wanted = ENVIRONMENT / "installed.toml", (ROOT / "pyproject.toml").read_bytes()
+    if PYTHON.exists() and stamp.exists() and stamp.read_bytes() == wanted:
+        return
+    print(f"Installing into {ENVIRONMENT}; this takes a minute or two, once.", flush=True)
+    if not PYTHON.exists():
+        venv.create(ENVIRONMENT, with_pip=True)
+    if subprocess.call(
+        [PYTHON, "-m", "pip", "install", "--quiet", "--editable", ".[test]"], cwd=ROOT
+    ):
+        sys.exit(f"The install failed. Mend what pip reports, or delete {ENVIRONMENT}, and retry.")
+    stamp.write_bytes(wanted)
+
+
+def main(command: str = "", *arguments: str) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("smc-blocks needs Python 3.11 or newer.")
+    examples = sorted({path.stem for path in ROOT.glob("diagrams/[a-z]*.py")} - {"plants"})
+    if command == "test":
+        module = ["pytest", *arguments]
+    elif command == "example":
+        name = arguments[0] if arguments else "rov"
+        if name not in examples:
+            sys.exit(f"There is no example {name!r}: choose from {', '.join(examples)}.")
+        module = [f"diagrams.{name}"]
+    else:
+        sys.exit(__doc__)
+    set_up()
+    return subprocess.call([str(PYTHON), "-m", *module], cwd=ROOT)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,59 @@
+"""Find the corners of sigma in time, as an interpolated reference or noise has at each sample.
+
+The equivalent control jumps there. An integrator would find each jump by rejecting some thirty
+steps; it is far cheaper to stop at it. A corner that is missed costs only that time.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from .._arrays import EPS, Array
+
+Signal = Callable[[float], Array]
+
+_ROUNDING = 64 * EPS
+
+
+class Kinks:
+    def __init__(self) -> None:
+        self._last = -np.inf
+        self._spacing = np.inf
+
+    def first(self, signal: Signal, start: float, end: float) -> float | None:
+        """The first corner after ``start`` of a signal that is of order 1."""
+        signal, found = cache(signal), None
+        margin, guess = (
+            1e-6 * min(end - start, self._spacing),
+            self._last + self._spacing if self._spacing < np.inf else end,
+        )
+        if start + margin < guess < end - margin:
+            found = _corner(signal, guess - margin, guess + margin)
+        if found is None:
+            while (earlier := _corner(signal, start + margin, end - margin)) is not None:
+                found = end = earlier
+        if found is not None and found > self._last + margin:
+            self._last, self._spacing = found, min(self._spacing, found - self._last)
+        return found
+
+
+def _corner(signal: Signal, low: float, high: float) -> float | None:
+    """Close in on the sharpest bend. Half the width halves a corner's, and quarters a curve's."""
+
+    def bend(middle: float, half: float) -> float:
+        return np.abs(signal(middle - half) - 2 * signal(middle) + signal(middle + half)).max()
+
+    middle, half = (low + high) / 2, (high - low) / 2
+    if half <= _ROUNDING * abs(middle):
+        return None
+    bends = [bend(middle, half)]
+    while half > _ROUNDING * max(abs(low), abs(high)) and (
+        bends[-1] > 64 * _ROUNDING or len(bends) < 2
+    ):
+        half /= 2
+        size, middle = max((bend(middle + k * half, half), middle + k * half) for k in (-1, 0, 1))
+        bends.append(size)
+        if len(bends) > 4 and size < bends[-5] / 100:
+            return None
+    return middle if len(bends) > 4 and bends[-1] < bends[-5] / 4 else None
