@@ -40,15 +40,7 @@ def certify(
     law, polytope = controller.law, as_polytope(B)
     law.check_fits(polytope)
     region, pushes = start_region(start, law.n), as_disturbance(disturbance, law.n)
-    problem = Problem(
-        type(law),
-        polytope,
-        region,
-        pushes,
-        np.where(law.peak > 0, law.peak, 1),
-        law.layer,
-        fixed=True,
-    )
+    problem = Problem.of_gain(law, polytope, region, pushes)
     found, failure = [], None
     with backend(solver, polytope, "certify") as sdp:
         try:

@@ -97,7 +97,7 @@ def _singular_member(B: Array) -> Array | None:
     N, n, m = B.shape
     rng = np.random.default_rng(0)
     for _ in range(12):
-        y: Array = rng.normal(size=n)
+        y = np.asarray(rng.normal(size=n))
         M = np.zeros((n, m))
         for _ in range(25):
             y /= np.linalg.norm(y)

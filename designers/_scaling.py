@@ -77,6 +77,12 @@ class Problem:
         self.record = np.inf
         """The shortest time of any design so far."""
 
+    @classmethod
+    def of_gain(cls, law: Law, polytope: Polytope, start: Region, disturbance: Region | None) -> "Problem":
+        """The problem of finding a proof for a given gain."""
+        limit = np.where(law.peak > 0, law.peak, 1)
+        return cls(type(law), polytope, start, disturbance, limit, law.layer, fixed=True)
+
     def extents(self, least: float) -> Array:
         """How far out each scaled state starts, as a share of the farthest; at least ``least``."""
         return np.maximum(self.start.extent(self.n) / self.rows / self.span, least)

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from smc_blocks import Ball
 from smc_blocks._arrays import Array, sym
 from smc_blocks._proofs import Ellipsoid, Norm
 
@@ -16,6 +17,7 @@ from ._sdp import Backend, WorkingSet, products, repeated
 from ._terms import disturbance_terms, gain, quadratic_height_within
 
 _ACCURACY = 1e-6
+_STIFF = 20
 
 
 def _norm_step(problem: Problem, backend: Backend, working: WorkingSet) -> Candidate:
@@ -41,8 +43,22 @@ def by_ellipsoid(problem: Problem, backend: Backend) -> Candidate:
     rate = speeds(problem, by_norm).min() * problem.start.radius_2(n)
     first = problem.checked(by_norm.K, Ellipsoid(np.eye(n), rate / 2, epsilon))
     found = descend(problem, working, partial(_ellipsoid_step, problem, backend, working), first)
+    found = min(found, _reproved(problem, backend, found), key=lambda candidate: candidate.time)
     # The simpler proof is kept unless the other is better by more than the solver's accuracy.
     return found if found.time < by_norm.time * (1 - 1e-4) else by_norm
+
+
+def _reproved(problem: Problem, backend: Backend, found: Candidate) -> Candidate:
+    """When the loop's rates are far apart the search leaves P too round, so find it afresh."""
+    rates = np.abs(np.linalg.eigvals(problem.polytope.vertices.mean(axis=0) @ found.K))
+    if isinstance(problem.start, Ball) and problem.start.norm == 2 or rates.max() < _STIFF * rates.min():
+        return found
+    law = problem.law(found.K, problem.layer)
+    given = Problem.of_gain(law, problem.polytope, problem.start, problem.disturbance)
+    try:
+        return ellipsoid_for(given, backend, found.K)
+    except SolverError:
+        return found
 
 
 def ellipsoid_for(problem: Problem, backend: Backend, K: Array) -> Candidate:
