@@ -73,6 +73,12 @@ def main() -> None:
     for law in ("VSC", "UVC"):
         few, many = (measure(ours, law, Polytope(cloud[:count]))[0] for count in (64, 640))
         print(f"| {law} | {few:.1f} s | {many:.1f} s | {many / few:.1f} |", flush=True)
+    print("\n| Plant | Law | Ours | Peak memory |\n|---|---|---|---|")
+    for n, m, count in ((6, 16, 14), (20, 24, 4)):
+        B = uncertain_gains(rng.normal(size=(n, m)), count, 0.7)
+        for law in ("VSC", "UVC"):
+            seconds, memory = measure(ours, law, B)
+            print(f"| {n} x {m}, {len(B)} vertices | {law} | {seconds:.1f} s | {memory:.0f} MB |")
 
 
 if __name__ == "__main__":

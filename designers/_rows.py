@@ -26,7 +26,9 @@ def by_rows(problem: Problem, backend: Backend) -> Candidate:
     if plain.time == np.inf or problem.n == 1:
         return plain
     working = WorkingSet(problem.N, 2 * problem.n, _FEW)
-    first = problem.checked(plain.K, LastArrival(np.diag(1 / problem.rows)))
+    # On a symmetric plant, Y = I itself leads to a saddle point.
+    Y = np.eye(problem.n) + 0.1 * np.random.default_rng(0).normal(size=(problem.n, problem.n))
+    first = problem.checked(plain.K, LastArrival(Y / problem.rows))
     return _simpler(
         plain, descend(problem, working, partial(_step, problem, backend, working), first)
     )

@@ -78,7 +78,9 @@ class Problem:
         """The shortest time of any design so far."""
 
     @classmethod
-    def of_gain(cls, law: Law, polytope: Polytope, start: Region, disturbance: Region | None) -> "Problem":
+    def of_gain(
+        cls, law: Law, polytope: Polytope, start: Region, disturbance: Region | None
+    ) -> "Problem":
         """The problem of finding a proof for a given gain."""
         limit = np.where(law.peak > 0, law.peak, 1)
         return cls(type(law), polytope, start, disturbance, limit, law.layer, fixed=True)

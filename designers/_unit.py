@@ -51,7 +51,9 @@ def by_ellipsoid(problem: Problem, backend: Backend) -> Candidate:
 def _reproved(problem: Problem, backend: Backend, found: Candidate) -> Candidate:
     """When the loop's rates are far apart the search leaves P too round, so find it afresh."""
     rates = np.abs(np.linalg.eigvals(problem.polytope.vertices.mean(axis=0) @ found.K))
-    if isinstance(problem.start, Ball) and problem.start.norm == 2 or rates.max() < _STIFF * rates.min():
+    if (
+        isinstance(problem.start, Ball) and problem.start.norm == 2
+    ) or rates.max() < _STIFF * rates.min():
         return found
     law = problem.law(found.K, problem.layer)
     given = Problem.of_gain(law, problem.polytope, problem.start, problem.disturbance)

@@ -83,6 +83,9 @@ def near(centre: Draws, count: int, step: float, N: int, rng: np.random.Generato
 
     if vertices.shape[1] < N:
         vertices = np.where(weights > 0, vertices, rng.integers(N, size=vertices.shape))
+        # Flipping one bit of its index takes a corner of a box of parameters to the next corner.
+        flips = (rng.random((count, 1)) < 0.4) << rng.integers(N.bit_length(), size=(count, 1))
+        vertices = np.where(vertices ^ flips < N, vertices ^ flips, vertices)
     moved = np.maximum(jitter(weights, (weights > 0) | (rng.random(weights.shape) < 0.2)), 0)
     weights = np.where(moved.any(axis=1, keepdims=True), moved, weights)
     weights /= weights.sum(axis=1, keepdims=True)

@@ -10,12 +10,16 @@ from scipy.integrate import LSODA, DenseOutput
 from scipy.optimize import brentq
 
 from ._arrays import EPS, Array
-from ._errors import ChatteringError
 from ._sliding.inclusion import choose_relays, solve_linear
 
 _MOST_SWITCHES = 40_000
-_MOST_STEPS = 200_000
+_MOST_STEPS = 100_000
 _ARRIVED = np.log(1e-13)
+
+ENDLESS = (
+    "sigma circles the origin thousands of times without arriving: B K is too near the edge of "
+    "stability. Use a gain with more margin, or a shorter T"
+)
 
 Node = tuple[float, Array, Array]
 """A time, sigma there, and the s that applies from there on."""
@@ -23,7 +27,7 @@ Node = tuple[float, Array, Array]
 
 class Runs(NamedTuple):
     times: Array
-    """The reaching times; infinity where the surface is not reached by T."""
+    """The reaching times; infinity where the surface is not reached by T; NaN if ``ENDLESS``."""
     path: list[Node]
     """If there is just one run: its path, up to its arrival or to T."""
 
@@ -60,11 +64,8 @@ def relay_runs(A: Array, d: Array, x0: Array, T: float) -> Runs:
         arriving = on & ~held
         held = held | arriving & (arriving.sum(axis=1, keepdims=True) > 1)
         s = np.where(arriving, -s, s)
-    raise ChatteringError(
-        f"the relay has switched {_MOST_SWITCHES:,} times by t = {t.min():.6g} without arriving: "
-        "B K is too near the edge of stability, and sigma circles the origin. Use a certified "
-        "gain, or a shorter T"
-    )
+    times[runs] = np.nan
+    return Runs(times, path)
 
 
 def unit_runs(A: Array, d: Array, x0: Array, T: float) -> Runs:
@@ -107,6 +108,7 @@ def unit_runs(A: Array, d: Array, x0: Array, T: float) -> Runs:
         field, 0, start, 1e300, first_step=1e-4, rtol=1e-11, atol=1e-12, lband=n + 1, uband=n + 1
     )
     path, found = [(0.0, x0[0], x0[0] / radius[0])], np.full(len(x0), np.inf)
+    finished = np.zeros(len(x0), dtype=bool)
     for _ in range(_MOST_STEPS):
         if solver.step() is not None:
             break
@@ -116,12 +118,10 @@ def unit_runs(A: Array, d: Array, x0: Array, T: float) -> Runs:
             path.append(last_node(solver.dense_output()))
         elif count == 1:
             path.append(node(solver.y))
-        if (np.isfinite(found) | (clock > horizon)).all():
-            times[moving] = found * unit
-            if count == 1 and np.isfinite(found[0]):
-                path.append((float(times[0]), np.zeros(n), -solve_linear(A, d)[0]))
-            return Runs(times, path)
-    raise ChatteringError(
-        "the unit vector keeps turning without arriving: B K is too near the edge of stability, "
-        "and sigma circles the origin. Use a certified gain, or a shorter T"
-    )
+        finished = np.isfinite(found) | (clock > horizon)
+        if finished.all():
+            break
+    times[moving] = np.where(finished, found * unit, np.nan)
+    if count == 1 and np.isfinite(found[0]):
+        path.append((float(times[0]), np.zeros(n), -solve_linear(A, d)[0]))
+    return Runs(times, path)

@@ -10,7 +10,8 @@ from scipy.integrate import solve_ivp
 
 from ._arrays import Array, Mask, positive, vector
 from ._certificate import Certificate
-from ._exact import Node, Runs, relay_runs, unit_runs
+from ._errors import ChatteringError
+from ._exact import ENDLESS, Node, Runs, relay_runs, unit_runs
 from ._laws import Law, Relay
 from ._plant import Plant
 from ._plots import plot_run
@@ -92,6 +93,8 @@ def run(
     if not (plant.constant and solvable(law, A, d[None])[0]):
         return _integrate(law, plant, x0, T, lambda t: d)
     times, path = exact_runs(law, A, d[None], x0[None], T)
+    if np.isnan(times[0]):
+        raise ChatteringError(ENDLESS)
     t, sigma, s = _sample(path, T, between=_is_relay(law))
     return t, sigma, law.K @ s, float(times[0])
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from ._arrays import Array, positive, whole
 from ._cases import Case, Draws, draw, near
 from ._certificate import Certificate
+from ._exact import ENDLESS
 from ._format import Rows, Tabulated, progress, up
 from ._plant import Plant
 from ._plots import plot_sweep
@@ -125,7 +126,7 @@ def sweep(
             raise RuntimeError(f"every run of the sweep failed, the first with {failures[0][1]}")
         worst, worst_times = _slowest(draws, times, 4)
         for round_ in range(rounds):
-            if np.isinf(worst_times[0]):
+            if np.isinf(worst_times[0]) or len(failures) > max(runs, crowd) / 4:
                 break
             trials = near(worst, crowd, 0.62**round_, len(certificate.B), rng)
             both = Draws(*map(np.concatenate, zip(worst, trials, strict=True)))
@@ -188,7 +189,7 @@ def _run_batch(
             times[exact] = exact_runs(law, A[exact], d[exact], x0[exact], T).times
         for i in np.flatnonzero(~exact):
             times[i] = run(law, Plant(B[i], None), x0[i], T, d[i])[3]
-        return [float(time) for time in times]
+        return [f"ChatteringError: {ENDLESS}" if np.isnan(time) else float(time) for time in times]
     except Exception as error:
         if len(draws.share) == 1:
             return [_describe(error)]

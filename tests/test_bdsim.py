@@ -54,11 +54,13 @@ assert abs(sim.run(bd, 1).x[-1, 0]) < 1e-14
     assert done.returncode == 0, done.stderr
 
 
-def test_a_plain_run_and_a_second_one(sim, designed):
+def test_a_second_run_repeats_the_first(sim, designed):
     bd = sim.blockdiagram()
     close_loop(bd, designed, servo())
     bd.compile()
-    first, second = sim.run(bd, 1), sim.run(bd, 1)
+    options = {"rtol": 1e-7}
+    first, second = sim.run(bd, 1, solver_args=options), sim.run(bd, 1, solver_args=options)
+    assert options == {"rtol": 1e-7}
     assert np.array_equal(first.x, second.x)
     exact = simulate(designed, servo(), 1).reaching_time
     assert assert_reaches(first, designed) == pytest.approx(exact, rel=1e-4)

@@ -46,6 +46,14 @@ def test_guarantees_from_a_point_are_true_and_tight(design):
     assert np.median(ratios) <= 1.25
 
 
+@pytest.mark.parametrize("seed", [4, 34])
+def test_a_unit_vector_stays_tight_with_actuators_of_mixed_strength(seed):
+    B, _, x0 = random_plant(seed)
+    runs = sweep(design_uvc(B, x0, u_max=1), 100, seed)
+    assert runs.violations == 0
+    assert runs.guarantee <= 1.25 * runs.worst_time
+
+
 @both_designers
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 8])
 def test_hostile_disturbances_and_moving_plants(design, seed):
@@ -134,6 +142,14 @@ def test_too_large_a_disturbance_says_by_how_much(design):
         ([[1], [2]], "fewer inputs"),
         (Polytope.rotation(0, np.pi / 2), "singular"),
         ([np.eye(2), np.diag([1, -0.3])], "singular"),
+        (
+            [
+                [[0, -1, 1], [2, 1, -2], [1, -2, 4]],
+                [[1, -2, 1], [-1, 2, 2], [0, -1, 1]],
+                [[2, 1, 1], [-2, 2, -1], [-1, 2, 4]],
+            ],
+            "too far apart",
+        ),
     ],
 )
 def test_no_gain_exists(design, B, cause):

@@ -9,7 +9,7 @@ import pytest
 
 from designers import certify
 from diagrams.plants import SERVO, SERVO_GAINS
-from smc_blocks import VSC, Ball, PolytopicPlant, simulate, sweep
+from smc_blocks import VSC, Ball, Polytope, PolytopicPlant, simulate, sweep
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +42,14 @@ def test_finds_the_worst_plant_which_is_no_vertex(printed, seed):
     assert case.alpha.max() < 0.9
     again = simulate(printed, PolytopicPlant(case.B, case.alpha, case.x0), 1)
     assert again.reaching_time == pytest.approx(result.worst_time)
+
+
+def test_finds_the_worst_of_many_vertices():
+    B = Polytope.from_bounds(2 * np.eye(3) - 0.3, 2 * np.eye(3) + 0.3)
+    relay = certify(VSC(-5 * np.eye(3)), B, [1, -2, 3])
+    at_vertices = [simulate(relay, PolytopicPlant(one, x0=[1, -2, 3]), 1) for one in B.vertices]
+    slowest = max(run.reaching_time for run in at_vertices)
+    assert sweep(relay, 30, seed=0).worst_time >= slowest * (1 - 1e-3)
 
 
 def test_exposes_a_false_certificate(printed):
