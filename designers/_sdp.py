@@ -48,7 +48,7 @@ class Backend:
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 problem.solve(solver=self.name, canon_backend="SCIPY", **options)
         except cp.SolverError as error:
-            raise self.failure("it stopped with an error") from error
+            raise self.failure(f"cvxpy says: {str(error).split('.')[0]}") from error
         self.bar.update()
         if any(v.value is None or not np.isfinite(v.value).all() for v in problem.variables()):
             raise self.failure(f"status {problem.status.replace('infeasible', 'no solution')}")
@@ -66,7 +66,8 @@ def backend(solver: str | None, B: Polytope, label: str) -> Iterator[Backend]:
     name = "CLARABEL" if solver is None else str(solver).upper()
     if name not in cp.installed_solvers():
         raise ValueError(
-            f"solver {solver!r} is not installed: give one of {cp.installed_solvers()}"
+            f"solver {solver!r} is not installed: give CLARABEL, SCS, or another solver of "
+            "semidefinite programs from cvxpy.installed_solvers()"
         )
     if B.n > MAX_STATES or B.m > MAX_INPUTS:
         raise ValueError(

@@ -140,5 +140,6 @@ def plot_tradeoff(controllers: Iterable[Any], *, ax: Axes | None = None) -> Figu
         effort, time, floor = np.array(sorted(rows)).T
         (line,) = axes.loglog(effort, time, "o-", label=f"{law} guarantee")
         axes.loglog(effort, floor, ":", color=line.get_color(), label=f"{law} floor")
+    axes.tick_params(which="minor", labelsize="x-small")  # Or they overlap on a short range.
     _finish(axes, "peak input", "reaching time (s)")
     return figure

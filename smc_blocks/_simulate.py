@@ -62,7 +62,8 @@ def simulate(
     law, T = controller.law, positive(T, "T")
     law.check_fits(plant.B)
     t, sigma, u, reached = run(law, plant.model, plant.x0, T, disturbance)
-    return Response(t, sigma, u, reached if np.isfinite(reached) else None, controller.certificate)
+    arrival = float(reached) if np.isfinite(reached) else None
+    return Response(t, sigma, u, arrival, controller.certificate)
 
 
 def solvable(law: Law, A: Array, d: Array) -> Mask:
