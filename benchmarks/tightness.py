@@ -7,6 +7,7 @@ import numpy as np
 from designers import InfeasibleError, certify, design_uvc, design_vsc, uvc_lmi, vsc_lmi
 from diagrams.plants import ROV, ROV_GAINS, ROV_START, SERVO
 from smc_blocks import UVC, Ball, sweep
+from smc_blocks._format import down, up
 
 from .random_plants import random_plant
 
@@ -26,7 +27,7 @@ def examples() -> None:
     print("| Design | Guarantee | Worst run | Floor | Proof |\n|---|---|---|---|---|")
     for label, block in blocks.items():
         claim, worst = block.certificate, sweep(block, 1000, 0).worst_time
-        times = " | ".join(f"{time:.4f}" for time in (claim.reaching_time, worst, claim.floor))
+        times = f"{up(claim.reaching_time)} | {worst:.5g} | {down(claim.floor)}"
         print(f"| {label} | {times} | {claim.kind} |")
 
 

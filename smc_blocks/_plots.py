@@ -30,7 +30,8 @@ def _finish(ax: Axes, xlabel: str, ylabel: str) -> None:
     ax.grid(alpha=0.3)
     count = len(ax.get_legend_handles_labels()[0])
     if 0 < count <= 12:
-        for text in ax.legend(fontsize="small", loc="best", ncols=1 + count // 6).get_texts():
+        legend = ax.legend(fontsize="small", loc="best", ncols=1 if count < 5 else 2)
+        for text in legend.get_texts():
             text.set_parse_math(False)
 
 
