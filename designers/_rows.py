@@ -10,7 +10,7 @@ from smc_blocks._proofs import LastArrival, Rows
 
 from ._descent import descend, row_heights, settle, speeds
 from ._errors import SolverError
-from ._scaling import Candidate, Problem
+from ._scaling import Candidate, Problem, prefer
 from ._sdp import Backend, Expression, WorkingSet
 from ._terms import gain, reach
 
@@ -29,7 +29,7 @@ def by_rows(problem: Problem, backend: Backend) -> Candidate:
     # On a symmetric plant, Y = I itself leads to a saddle point.
     Y = np.eye(problem.n) + 0.1 * np.random.default_rng(0).normal(size=(problem.n, problem.n))
     first = problem.checked(plain.K, LastArrival(Y / problem.rows))
-    return _simpler(
+    return prefer(
         plain, descend(problem, working, partial(_step, problem, backend, working), first)
     )
 
@@ -43,13 +43,9 @@ def rows_for(problem: Problem, backend: Backend, K: Array) -> Candidate:
     try:
         # The rows' own margins cannot change here, so they must not hide the other constraints.
         solve = partial(_best_combinations, problem, backend, working, K)
-        return _simpler(plain, settle(problem, working, solve, slice(problem.n, None)))
+        return prefer(plain, settle(problem, working, solve, slice(problem.n, None)))
     except SolverError:
         return plain
-
-
-def _simpler(plain: Candidate, other: Candidate) -> Candidate:
-    return other if other.time < plain.time * (1 - 1e-4) else plain
 
 
 def _margin(problem: Problem, rows: Expression, k: np.ndarray, Y: Expression) -> Expression:

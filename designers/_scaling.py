@@ -36,6 +36,11 @@ class Candidate:
     time: float
 
 
+def prefer(simple: Candidate, other: Candidate) -> Candidate:
+    """The simpler proof, unless the other is better by more than the solver's accuracy."""
+    return other if other.time < simple.time * (1 - 1e-4) else simple
+
+
 class Problem:
     """A specification, and its scaled form, in which B, the gain and the rates are of order 1.
 
@@ -92,9 +97,8 @@ class Problem:
     def candidate(self, K: Array, proof: Proof) -> Candidate:
         """Unscale K, bring it just within the limits, and let NumPy say what it proves."""
         K = self.columns[:, None] * K
-        if not self.fixed:
-            used = self.law(K).peak / self.limit
-            K = K / np.maximum(used, 1)[:, None] * (1 - 1e-14)
+        used = self.law(K).peak / self.limit
+        K = K / np.maximum(used, 1)[:, None] * (1 - 1e-14)
         found = self.checked(K, proof)
         self.record = min(self.record, found.time)
         return found

@@ -12,7 +12,7 @@ from smc_blocks._proofs import Ellipsoid, Norm
 
 from ._descent import descend, settle, speeds
 from ._errors import SolverError
-from ._scaling import Candidate, Problem
+from ._scaling import Candidate, Problem, prefer
 from ._sdp import Backend, WorkingSet, products, repeated
 from ._terms import disturbance_terms, gain, quadratic_height_within
 
@@ -44,8 +44,7 @@ def by_ellipsoid(problem: Problem, backend: Backend) -> Candidate:
     first = problem.checked(by_norm.K, Ellipsoid(np.eye(n), rate / 2, epsilon))
     found = descend(problem, working, partial(_ellipsoid_step, problem, backend, working), first)
     found = min(found, _reproved(problem, backend, found), key=lambda candidate: candidate.time)
-    # The simpler proof is kept unless the other is better by more than the solver's accuracy.
-    return found if found.time < by_norm.time * (1 - 1e-4) else by_norm
+    return prefer(by_norm, found)
 
 
 def _reproved(problem: Problem, backend: Backend, found: Candidate) -> Candidate:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from ._arrays import Array, positive, whole
 from ._cases import Case, Draws, draw, near
 from ._certificate import Certificate
+from ._errors import ChatteringError
 from ._exact import ENDLESS
 from ._format import Rows, Tabulated, progress, up
 from ._plant import Plant
@@ -189,7 +190,8 @@ def _run_batch(
             times[exact] = exact_runs(law, A[exact], d[exact], x0[exact], T).times
         for i in np.flatnonzero(~exact):
             times[i] = run(law, Plant(B[i], None), x0[i], T, d[i])[3]
-        return [f"ChatteringError: {ENDLESS}" if np.isnan(time) else float(time) for time in times]
+        endless = _describe(ChatteringError(ENDLESS))
+        return [endless if np.isnan(time) else float(time) for time in times]
     except Exception as error:
         if len(draws.share) == 1:
             return [_describe(error)]

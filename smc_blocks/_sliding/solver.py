@@ -219,8 +219,8 @@ class FilippovSolver(OdeSolver):
             if self._entered == t_old and self._stepper.h and event.t > t_old:
                 self._stepper.h = min(self._stepper.h, 1.5 * (event.t - t_old))
             self._switch(event.t, path(event.t), event.touching)
-        elif (mode.free_balls & (self._loop.size(point.sigma) <= stray / 4)).any():
-            self._switch(t, y, mode.free_balls & (self._loop.size(point.sigma) <= stray / 4))
+        elif (arrived := mode.free_balls & (self._loop.size(point.sigma) <= stray / 4)).any():
+            self._switch(t, y, arrived)
         else:
             self._carry_on(t, y, point, stray)
             if mode.free_balls.any():
