@@ -61,6 +61,11 @@ class Certificate(Immutable, Tabulated):
         return self.law.peak
 
     @property
+    def limits(self) -> Array:
+        """The limit of each input: ``u_max``, or its peak if the design was given none."""
+        return self.peak if self.u_max is None else self.u_max
+
+    @property
     def target(self) -> Region | None:
         """The set that a controller with a boundary layer ends in. None means sigma = 0."""
         return None if self.law.layer is None else self.proof.trap(self.law.layer, self.B.n)
@@ -68,8 +73,7 @@ class Certificate(Immutable, Tabulated):
     @cached_property
     def floor(self) -> float:
         """No controller within the same input limits can guarantee sigma = 0 sooner than this."""
-        limit = self.peak if self.u_max is None else self.u_max
-        return floor(self.B.vertices, limit, self.start, self.disturbance)
+        return floor(self.B.vertices, self.limits, self.start, self.disturbance)
 
     def bound(self, x0: ArrayLike) -> float:
         """The guaranteed reaching time from ``x0``, which need not lie in ``start``."""

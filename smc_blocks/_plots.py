@@ -1,6 +1,7 @@
 """Plots in python-control's manner: they take ``ax=``, return the figure and never show it."""
 
 from collections.abc import Iterable, Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
@@ -66,12 +67,14 @@ def plot_run(
         axes[0].axvline(time, color="black", linestyle="--", label=f"guarantee, {up(time)} s")
     _finish(axes[0], "time (s)" if inputs is None else "", "sigma")
     if inputs is not None:
-        for j, values in enumerate(inputs):
-            axes[1].plot(t, values, drawstyle="steps-post", label=f"u[{j}]")
+        colours = [
+            axes[1].plot(t, values, drawstyle="steps-post", label=f"u[{j}]")[0].get_color()
+            for j, values in enumerate(inputs)
+        ]
         if certificate is not None:
-            for j, peak in enumerate(np.r_[certificate.peak, -certificate.peak]):
-                colour = axes[1].lines[-len(inputs) - j + j % len(inputs)].get_color()
-                axes[1].axhline(peak, color=colour, linestyle=":", label=None if j else "limits")
+            limits = getattr(certificate, "design", certificate).limits
+            for j, (limit, colour) in enumerate(zip(np.r_[limits, -limits], cycle(colours))):
+                axes[1].axhline(limit, color=colour, linestyle=":", label=None if j else "limits")
         _finish(axes[1], "time (s)", "u")
     return figure
 
