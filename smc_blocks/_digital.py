@@ -71,7 +71,7 @@ def digitise(
     extent = certificate.start.extent(law.n)
     if extent.any() and (proved.widths >= extent).all():
         warnings.warn(
-            f"a period of {period:g} s with a delay of {delay} samples is too long for a proof of "
+            f"a period of {period:g} s with a {delay}-sample delay is too long for a proof of "
             f"sliding control: the damping spans the whole start region ({proved.widths.max():.3g} "
             f"against {extent.max():.3g}). The loop still settles, but as a slow linear one that "
             "will not keep the designed time. Sample faster, or cut the delay",

@@ -62,7 +62,7 @@ class SampledCertificate(Immutable, Tabulated):
                 damped = bool(c[0] > 0 and (c == c[0]).all())
         if not (damped and rate > 0):
             raise CertificateError(
-                f"a period of {self.period:g} s with a delay of {self.delay} samples is too long "
+                f"a period of {self.period:g} s with a {self.delay}-sample delay is too long "
                 "for the proof at this damping: sample faster, or cut the delay"
             )
         return float(height / rate + (self.delay + 1) * self.period) * ROUND_UP
@@ -80,7 +80,8 @@ class SampledCertificate(Immutable, Tabulated):
             "none" if self.design.disturbance is None else "none (the design's is not covered)"
         )
         return [
-            ("period", f"{self.period:g} s, with a delay of up to {self.delay} samples"),
+            ("period", f"{self.period:g} s"),
+            ("delay", f"up to {self.delay} x the period" if self.delay else "none"),
             ("settles", "sigma and u tend to zero, from any start"),
             ("reaches", f"|sigma| <= {each_up(self.widths)} by {up(self.reaching_time)} s"),
             ("from", repr(self.design.start)),
