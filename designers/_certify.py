@@ -60,11 +60,11 @@ def certify(
             "may work, but that is not proved. Narrow the polytope or the disturbance, or design "
             "a gain"
         )
-    weights = ", ".join(f"{case.alpha[i]:.6g} B[{i}]" for i in np.flatnonzero(case.alpha))
+    weights = " + ".join(f"{case.alpha[i]:.6g} B[{i}]" for i in np.flatnonzero(case.alpha))
     pushed = "" if pushes is None else f", under d = {case.disturbance.tolist()}"
     raise InfeasibleError(
         f"no certificate exists for this gain: it fails to reach and hold the surface on the plant "
-        f"{weights.replace(', ', ' + ')} = {polytope.at(case.alpha).tolist()}, from "
+        f"{weights} = {polytope.at(case.alpha).tolist()}, from "
         f"{case.x0.tolist()}{pushed} (see .counterexample). Design a gain for this polytope",
         counterexample=case,
     )

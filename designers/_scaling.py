@@ -62,9 +62,9 @@ class Problem:
         self.limit, self.layer, self.fixed = limit, layer, fixed
         self.N, self.n, self.m = polytope.vertices.shape
         reach = polytope.vertices * limit
-        rows, columns = equilibrate(reach)
         share = np.ones(self.m)
         if not fixed:
+            rows, columns = equilibrate(reach)
             weakest = np.abs(
                 qr(reach.mean(axis=0) / rows[:, None], mode="r", pivoting=True)[0].diagonal()
             ).min()

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ._certificate import Certificate
 from ._format import up
-from ._signals import Selector, certificate_of, signal, times
+from ._signals import Selector, certificate_of, design_of, signal, times
 
 if TYPE_CHECKING:
     from ._sweep import SweepResult
@@ -72,7 +72,7 @@ def plot_run(
             for j, values in enumerate(inputs)
         ]
         if certificate is not None:
-            limits = getattr(certificate, "design", certificate).limits
+            limits = design_of(certificate).limits
             for j, (limit, colour) in enumerate(zip(np.r_[limits, -limits], cycle(colours))):
                 axes[1].axhline(limit, color=colour, linestyle=":", label=None if j else "limits")
         _finish(axes[1], "time (s)", "u")
@@ -96,16 +96,14 @@ def plot_phase_plane(
     pair = list(channels)
     if not paths or len(set(pair)) != 2 or not set(pair) <= set(range(len(paths[0]))):
         raise ValueError(f"channels is {channels}: give two different channels that sigma has")
-    certificate = certificate_of(results[0], controller)
-    certificate = getattr(certificate, "design", certificate)
+    certificate = design_of(certificate_of(results[0], controller))
     figure, (axes,) = _axes(ax)
     name = _name(controller) if controller is not None else "sigma"
     colour = None
     for path in paths:
         label = None if colour else name
-        colour = axes.plot(*path[pair], "o-", markevery=[0], color=colour, label=label)[
-            0
-        ].get_color()
+        (line,) = axes.plot(*path[pair], "o-", markevery=[0], color=colour, label=label)
+        colour = line.get_color()
     if certificate is not None:
         angles = np.linspace(0, 2 * np.pi, 721) + 1e-3
         directions = np.zeros((len(angles), len(paths[0])))

@@ -98,13 +98,18 @@ def certificate_of(result: Any, controller: Any) -> Any:
     return getattr(result if controller is None else controller, "certificate", None)
 
 
+def design_of(certificate: Any) -> Any:
+    """The certificate with the polytope, start and limits: a sampled one's design, or itself."""
+    return getattr(certificate, "design", certificate)
+
+
 def allowance(sigma: Array, certificate: Any) -> Array:
     """How near zero each channel must be to count as there.
 
     That is the set in the certificate, plus a millionth of the run's own size for solver error.
     """
     size = np.abs(sigma).max()
-    design = getattr(certificate, "design", certificate)
+    design = design_of(certificate)
     if design is not None:
         size = max(size, design.start.extent(design.B.n).max())
     width = getattr(certificate, "widths", 0.0)

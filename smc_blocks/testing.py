@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, number, positive, positive_each
-from ._signals import Selector, allowance, certificate_of, entry_time, signal, times
+from ._signals import Selector, allowance, certificate_of, design_of, entry_time, signal, times
 from .blocks._headless import run_diagram
 
 __all__ = [
@@ -153,7 +153,7 @@ def _states(
         return t, states, positive_each(tol, "tol", len(states))
     certificate = certificate_of(result, controller)
     if certificate is not None:
-        _check_width("sigma", states, getattr(certificate, "design", certificate).B.n)
+        _check_width("sigma", states, design_of(certificate).B.n)
     return t, states, allowance(np.nan_to_num(states, posinf=0, neginf=0), certificate)
 
 
