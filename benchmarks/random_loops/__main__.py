@@ -3,13 +3,16 @@
 import argparse
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from .generator import CHANCES, draw
-from .judge import VERDICTS, Outcome, attempt, judge
+from .judge import VERDICTS, Outcome, judge
 
-GRIDS = ((32_000, 2), (256_000, 16))
+GRIDS = ((1_000_000, 4), (16_000_000, 64), (64_000_000, 4), (128_000_000, 512))
+SLOW = 5.0
+"""A run of more seconds than this is listed, whatever its verdict."""
 
 
 def row(name: str, outcomes: list[Outcome]) -> str:
@@ -23,8 +26,8 @@ def report(outcomes: list[Outcome]) -> None:
     print(row("anything", outcomes))
     for part in CHANCES:
         print(row(part, [one for one in outcomes if part in one.attempt.loop.parts]))
-    warned = [one.agrees for one in outcomes if one.verdict == "warned"]
-    print(f"\nOf the {len(warned)} that warned, {sum(warned)} agree with the reference.")
+    estimated = [one.understated for one in outcomes if one.attempt.estimate is not None]
+    print(f"\nOf {len(estimated)} estimates of error in warnings, {sum(estimated)} are too small.")
     tolerances = [one.tolerance for one in outcomes if one.verdict == "right"]
     print(f"The median tolerance of those that are right is {np.median(tolerances):.0e}.")
     seconds = [one.attempt.seconds for one in outcomes]
@@ -36,17 +39,18 @@ def report(outcomes: list[Outcome]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", nargs="?", type=int, default=2000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seeds", nargs="+", type=int, help="run only these, and print each loop")
     parser.add_argument("--workers", type=int, help="processes; by default one for each core")
     given = parser.parse_args()
+    loops, outcomes = map(draw, given.seeds or range(given.first, given.first + given.count)), []
     with ProcessPoolExecutor(given.workers) as pool:
-        attempts = list(pool.map(attempt, map(draw, given.seeds or range(given.count))))
-    outcomes = judge(attempts, GRIDS)
-    for outcome in outcomes:
-        if given.seeds:
-            print(outcome.attempt.loop)
-        if given.seeds or outcome.verdict != "right":
-            print(outcome)
+        for outcome in pool.map(partial(judge, grids=GRIDS), loops):
+            outcomes.append(outcome)
+            if given.seeds:
+                print(outcome.attempt.loop)
+            if given.seeds or outcome.verdict != "right" or outcome.attempt.seconds > SLOW:
+                print(outcome, flush=True)
     if not given.seeds:
         report(outcomes)
 

@@ -1,5 +1,6 @@
 """Compare the solver with the reference, loop by loop."""
 
+import re
 import time
 import warnings
 from collections.abc import Sequence
@@ -16,8 +17,9 @@ from .reference import reference
 VERDICTS = ("right", "warned", "refused", "undecided", "failed", "silently wrong")
 _SOLVER_ERROR = 1e-4
 """What the solver's default tolerances may add up to. The states are of order one."""
-_DECISIVE = 0.03
+_DECISIVE = 0.01
 """A reference with a larger error than this confirms nothing."""
+_UNDERSTATED = 3
 
 
 class Attempt(NamedTuple):
@@ -25,6 +27,8 @@ class Attempt(NamedTuple):
     x: Array | None
     said: str
     """The first warning, or the error."""
+    estimate: float | None
+    """The error that the last warning owns to, if every warning is of fixed steps."""
     refused: bool
     seconds: float
     evaluations: int
@@ -36,13 +40,16 @@ class Outcome(NamedTuple):
     distance: float
     tolerance: float
     agrees: bool
+    understated: bool = False
+    """Whether the run is off by far more than a warning's estimate."""
 
     def __str__(self) -> str:
-        loop, _, said, _, seconds, evaluations = self.attempt
+        loop, _, said, _, _, seconds, evaluations = self.attempt
         return (
             f"seed {loop.seed} {host_of(loop).__name__}, {len(loop.x0)} states, {len(loop.C)} "
-            f"channels, {loop.parts}: {self.verdict}; off by {self.distance:.1e} of "
-            f"{self.tolerance:.1e}; {seconds:.1f} s, {evaluations} evaluations. {said}"
+            f"channels, {loop.parts}: {self.verdict}{', understated' * self.understated}; "
+            f"off by {self.distance:.1e} of {self.tolerance:.1e}; {seconds:.1f} s, "
+            f"{evaluations} evaluations. {said}"
         )
 
 
@@ -53,39 +60,38 @@ def attempt(loop: Loop) -> Attempt:
         warnings.simplefilter("error", RuntimeWarning)
         try:
             x = host_of(loop)(model)
-            said = next((str(one.message) for one in caught if one.category is UserWarning), "")
+            said = [str(one.message) for one in caught if one.category is UserWarning]
         except (Exception, TooSlow) as error:
-            said = f"{type(error).__name__}: {error}"
+            said = [f"{type(error).__name__}: {error}"]
             refused = isinstance(error, ChatteringError | WiringError)
-    return Attempt(loop, x, said, refused, time.process_time() - start, model.evaluations)
+    figures = [re.search(r"error in the states is about (\S+)\. ", text) for text in said]
+    estimate = float(figures[-1][1]) if figures and all(figures) and figures[-1] else None
+    seconds = time.process_time() - start
+    return Attempt(loop, x, "".join(said[:1]), estimate, refused, seconds, model.evaluations)
 
 
-def compare(one: Attempt, x: Array, error: Array) -> Outcome:
+def compare(one: Attempt, x: Array, error: float) -> Outcome:
     """``x`` and ``error`` are the reference's, for this loop."""
     size = max(1.0, np.abs(x).max())
-    tolerance = float(2 * error.max() / size + _SOLVER_ERROR)
+    tolerance = float(error / size + _SOLVER_ERROR)
     if one.x is None:
         return Outcome(one, "refused" if one.refused else "failed", np.nan, tolerance, False)
-    distance = float(np.abs(one.x - x[: len(one.x)]).max() / size)
+    misses = np.abs(one.x - x).max(axis=1)
+    distance = float(misses.max() / size)
     agrees = distance <= tolerance
     if one.said:
-        verdict = "warned"
-    elif agrees:
-        verdict = "right" if tolerance <= _DECISIVE else "undecided"
-    else:
-        verdict = "silently wrong"
-    return Outcome(one, verdict, distance, tolerance, agrees)
+        in_own_units = ((misses - tolerance * size) * one.loop.state_units).max()
+        understated = one.estimate is not None and in_own_units > _UNDERSTATED * one.estimate
+        return Outcome(one, "warned", distance, tolerance, agrees, bool(understated))
+    verdict = "right" if tolerance <= _DECISIVE else "undecided"
+    return Outcome(one, verdict if agrees else "silently wrong", distance, tolerance, agrees)
 
 
-def judge(attempts: Sequence[Attempt], grids: Sequence[tuple[int, int]]) -> list[Outcome]:
-    """A grid is (steps, steps in a layer). Each is for the loops that the last did not confirm."""
-    outcomes: dict[int, Outcome] = {}
-    waiting = list(attempts)
+def judge(loop: Loop, grids: Sequence[tuple[int, int]]) -> Outcome:
+    """A grid is (steps, steps in a layer). Each is tried if the last did not confirm the run."""
+    one = attempt(loop)
     for grid in grids:
-        if not waiting:
+        outcome = compare(one, *reference(loop, *grid))
+        if outcome.verdict not in ("undecided", "silently wrong") and not outcome.understated:
             break
-        paths, errors = reference([one.loop for one in waiting], *grid)
-        found = [compare(*row) for row in zip(waiting, paths, errors, strict=True)]
-        outcomes |= {outcome.attempt.loop.seed: outcome for outcome in found}
-        waiting = [one.attempt for one in found if one.verdict in ("undecided", "silently wrong")]
-    return list(outcomes.values())
+    return outcome

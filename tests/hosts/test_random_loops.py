@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.random_loops.generator import CHANCES, draw
-from benchmarks.random_loops.judge import attempt, compare
+from benchmarks.random_loops.judge import compare, judge
 from benchmarks.random_loops.reference import TIMES, reference
+
+from ..deploy.firmware import needs_c
+
+pytestmark = needs_c
 
 LOOPS = [draw(seed) for seed in (2, 3, 5, 7, 9, 14, 23, 24, 25, 27, 31, 40, 41, 46, 64)]
 """Quick ones, with every part and every host among them."""
-STEPS = 16_000
+GRID = 1_000_000, 4
 
 
 def test_the_reference_knows_its_own_error():
@@ -28,9 +32,9 @@ def test_the_reference_knows_its_own_error():
         d=one[0] / 2,
         d_wave=none[0],
     )
-    x, estimate = reference([loop], 1600)
-    error = np.abs(x[0, 0] - np.maximum(0.9 - 1.5 * TIMES, 0)).max()
-    assert 0 < error <= estimate[0, 0] <= 4 * error
+    x, estimate = reference(loop, 1600, 4)
+    error = np.abs(x[0] - np.maximum(0.9 - 1.5 * TIMES, 0)).max()
+    assert 0 < error <= estimate <= 4 * error
     assert error < 4 * 2.5 * TIMES[-1] / 1600, "four steps' worth"
 
 
@@ -39,9 +43,8 @@ def test_every_part_is_drawn():
 
 
 def test_loops_are_right():
-    paths, errors = reference(LOOPS, STEPS)
-    attempts = [attempt(loop) for loop in LOOPS]
-    outcomes = [compare(*row) for row in zip(attempts, paths, errors, strict=True)]
+    outcomes = [judge(loop, [GRID]) for loop in LOOPS]
     assert [str(outcome) for outcome in outcomes if outcome.verdict != "right"] == []
-    nudged = attempts[0]._replace(x=attempts[0].x + 0.02)
-    assert compare(nudged, paths[0], errors[0]).verdict == "silently wrong"
+    first = outcomes[0].attempt
+    nudged = first._replace(x=first.x + 0.002)
+    assert compare(nudged, *reference(first.loop, *GRID)).verdict == "silently wrong"
