@@ -10,8 +10,6 @@ from .notices import Notices
 from .surfaces import Surfaces
 from .transitions import blank, rise, switch
 
-_VISIBLE = 2e-4
-"""An oscillation under this share of sigma is too fast to follow, and too small to matter."""
 _RIPPLE = 1e-2
 """A lasting ripple of this share of a state does matter."""
 _SEED = 1 / 20
@@ -29,12 +27,12 @@ class Averaging:
         surfaces, mode = self._surfaces, state.mode
         if not isinstance(mode, HigherOrder):
             return state
-        if ((hidden := limit_cycle(mode)) > _VISIBLE * surfaces.scale).any():
+        if ((hidden := limit_cycle(mode)) > surfaces.visible()).any():
             self._cycle = hidden
         if len(self._cycle) != len(hidden) or not self._cycle[mode.higher].any():
             return state
         moved = blank(surfaces, state.t, state.y + swing(mode, _SEED * self._cycle))
-        return switch(surfaces, moved, np.zeros_like(mode.held), may_rise=False)[0]
+        return switch(surfaces, moved, np.zeros_like(mode.held), may_rise=False)
 
     def average(self, state: State, channels: Mask, amplitude: Array, steady: bool) -> State:
         """Hold ``channels`` if that can be done, and say so if it shows in the result."""
@@ -48,7 +46,7 @@ class Averaging:
         amplitude = np.maximum(amplitude, hidden)
         ripple = np.abs(swing(mean.mode, hidden)) + steady * np.abs(mean.y - state.y)
         rippling = ripple > _RIPPLE * surfaces.state_scale()
-        if rippling.any() or (amplitude > _VISIBLE * surfaces.scale + surfaces.negligible()).any():
+        if rippling.any() or (amplitude > surfaces.visible() + surfaces.negligible()).any():
             effect = f"{amplitude.max():.2g} in sigma"
             if rippling.any():
                 k = int(np.argmax(ripple / surfaces.state_scale()))

@@ -23,12 +23,16 @@ class Fallback:
     def __init__(self, surfaces: Surfaces, pace: Pace, notices: Notices, max_step: float) -> None:
         self._surfaces, self._pace, self._notices = surfaces, pace, notices
         self._max_step = min(max_step, surfaces.time_scale)
+        self.longest_step = self._max_step / STEPS_PER_MAX_STEP
         self._stretch: Stretch | None = None
         self._since = self.until = -np.inf
         self._error = self._told = 0.0
 
     def too_stiff(self, state: State) -> bool:
         return self._pace.remaining(state.t) > _MOST_STEPS * self._stable_step(state)
+
+    def step(self, state: State) -> float:
+        return min(self.longest_step, self._stable_step(state))
 
     def _stable_step(self, state: State) -> float:
         return stable_step(self._surfaces.loop, state.t, state.y, self._surfaces.state_scale())
@@ -40,8 +44,8 @@ class Fallback:
                 f"at t = {t:.6g} {cause}, and the model is too stiff for the fixed steps that "
                 "would get past it: smooth that switch, or leave the fastest dynamics out"
             )
-        self._h = min(self._max_step / STEPS_PER_MAX_STEP, self._stable_step(state))
-        if t - self.until > time_scale:
+        self._h = self.step(state)
+        if not t - self.until < self.until - self._since:
             self._since = t
         self.until, self._cause = t + max(_FIRST_SPAN * time_scale, 2 * (t - self._since)), cause
         self.interrupt()

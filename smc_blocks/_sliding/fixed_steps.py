@@ -8,6 +8,8 @@ from .._base import Array
 from .loop import Loop, not_finite
 
 STEPS_PER_MAX_STEP = 200
+EVALUATIONS_PER_STEP = 1.5
+"""With the run that estimates the error."""
 _STABLE = 1 / 8
 """The longest step, times the fastest rate of the loop. Twice this is still accurate."""
 
@@ -32,16 +34,18 @@ class Stretch(NamedTuple):
 
 
 def stable_step(loop: Loop, t: float, y: Array, scale: Array) -> float:
-    """From the lesser of the slopes on the two sides of y, since one may cross a jump."""
+    """With every switch kept as it is, and from the least of three slopes: one may cross a jump."""
     y = y + 1e-5 * scale * np.cos(np.arange(len(y)))
-    f, steps = loop.plain(t, y)[0], 1e-6 * scale
-    above, below = (
-        np.array([loop.plain(t, y + way)[0] - f for way in np.diag(sign * steps)]).T * sign / steps
-        for sign in (1, -1)
-    )
+    s = _switching_values(loop, loop.plain(t, y)[1])
+    f = loop.plain(t, y, s)[0]
     # A fractional power is steep only close to zero, where chattering does no harm.
-    wide = np.array([loop.plain(t, y + way)[0] - f for way in np.diag(scale / 16)]).T * 16 / scale
-    slopes = np.nan_to_num(np.array([above, below, wide]), nan=np.inf)
+    slopes = np.array(
+        [
+            np.array([loop.plain(t, y + way, s)[0] - f for way in np.diag(steps)]).T / steps
+            for steps in (1e-6 * scale, -1e-6 * scale, scale / 16)
+        ]
+    )
+    slopes = np.nan_to_num(slopes, nan=np.inf)
     J = np.take_along_axis(slopes, np.abs(slopes).argmin(axis=0)[None], axis=0)[0]
     return _STABLE / max(float(np.abs(np.linalg.eigvals(J)).max()), 1e-300)
 
@@ -63,5 +67,8 @@ def _adams(loop: Loop, times: Array, y: Array) -> tuple[Array, Array]:
             raise not_finite(t)
         states.append(y)
         sigmas.append(sigma)
-    sigma = np.array(sigmas)
-    return np.array(states), sigma / np.maximum(loop.size(sigma), np.finfo(float).tiny)
+    return np.array(states), _switching_values(loop, np.array(sigmas))
+
+
+def _switching_values(loop: Loop, sigma: Array) -> Array:
+    return sigma / np.maximum(loop.size(sigma), np.finfo(float).tiny)

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.linalg import expm
 
 from .._base import Array, Mask
+from .chords import Chords
 from .collocation import BRIEF, FULL, Collocation, Polynomial, Scheme, straight
 from .equivalent import Point
 from .holding import Holding
 from .mode import Mode, State, Step
-from .structure import analyse
+from .structure import analyse, orthonormal
 from .surfaces import Surfaces
 from .tangent import Tangent, linearise
 
@@ -42,10 +43,16 @@ class HigherOrder(Mode):
     """
 
     def __init__(
-        self, surfaces: Surfaces, holding: Holding, beyond: Array, tangent: Tangent, h: float
+        self,
+        surfaces: Surfaces,
+        holding: Holding,
+        beyond: Array,
+        chords: Chords,
+        tangent: Tangent,
+        h: float,
     ) -> None:
         super().__init__(surfaces, holding, beyond)
-        self.limited = self.held
+        self.limited, self.chords = self.held, chords
         self.h, self.first_step = _LONG_STEP * h, h
         self.rejections = self._unchecked = self._brief_from = self._steps = 0
         self._last: Polynomial | None = None
@@ -64,7 +71,8 @@ class HigherOrder(Mode):
         """Whether the loop is free of roots of sigma."""
 
     def _linearise(self, t: float, y: Array, w: Array) -> None:
-        self._adopt(linearise(self.surfaces, self.holding, t, y, self.holding.limit(w)))
+        holding = self.holding
+        self._adopt(linearise(self.surfaces, holding, self.chords, t, y, holding.limit(w)))
 
     def _collocation(self, scheme: Scheme, h: float) -> Collocation:
         known = self._method
@@ -78,7 +86,8 @@ class HigherOrder(Mode):
         """y', and sigma with levels in the held rows. Past the limits of w, F extrapolates."""
         holding, tangent = self.holding, self.tangent
         applied = holding.limit(w) if w @ w > 1 else w
-        f, sigma = self.surfaces.read(t, y, holding.s(applied), self.held)
+        read = self.surfaces.read
+        f, sigma = self.chords.mix(lambda w: read(t, y, holding.s(w), self.held), applied)
         if tangent.singular:
             sigma[holding.rows] = tangent.level(sigma[holding.rows])
         return (f if applied is w else f + tangent.F @ (w - applied)), sigma
@@ -109,6 +118,11 @@ class HigherOrder(Mode):
                 allowed = surfaces.negligible() * np.where(self.higher, 1 / 5, 1 / 5000)
                 row[rows] -= self.holding.size(self.tangent.H @ point.debt) / allowed[rows]
         return room
+
+    def shown(self, t: float, y: Array, s: Array) -> Array:
+        if not np.count_nonzero(self.chords.mixed):
+            return s
+        return self.holding.s(self.chords.equivalent(t, y, s[self.holding.rows]))
 
     def toward(self, miss: Array) -> Array:
         """Straight across the surfaces: the control cannot move sigma at once."""
@@ -234,6 +248,25 @@ class HigherOrder(Mode):
         )
 
 
+def _new_mode(
+    surfaces: Surfaces,
+    holding: Holding,
+    beyond: Array,
+    chords: Chords,
+    at: tuple[float, Array, Array],
+) -> HigherOrder:
+    scale, rate = surfaces.scale[holding.rows], surfaces.peak_rate[holding.rows]
+    h = _FIRST_STEP * float((scale[rate > 0] / rate[rate > 0]).min(initial=surfaces.time_scale))
+    tangent = linearise(surfaces, holding, chords, *at)
+    mode = HigherOrder(surfaces, holding, beyond, chords, tangent, h)
+    # Behind a lag a relay keeps switching. Any other takes the limit of its layer.
+    mixed = chords.mixed & (chords.in_line | (mode.structure.orders > 1) & (not tangent.singular))
+    if np.array_equal(mixed, chords.mixed):
+        return mode
+    chords.mixed = mixed
+    return _new_mode(surfaces, holding, beyond, chords, at)
+
+
 def raise_order(
     surfaces: Surfaces, holding: Holding, state: State, beyond: Array, largest: float
 ) -> State | None:
@@ -241,16 +274,20 @@ def raise_order(
     t, y, before = state.t, state.y, state.mode
     rows = holding.rows
     w = holding.limit(np.nan_to_num(state.point.s * before.held)[rows])
-    if isinstance(before, HigherOrder) and np.array_equal(before.holding.lift, holding.lift):
-        mode = HigherOrder(surfaces, holding, beyond, before.tangent, before.first_step)
+    chords = Chords(surfaces, holding, t, y, w)
+    if (
+        isinstance(before, HigherOrder)
+        and np.array_equal(before.holding.lift, holding.lift)
+        and not (chords.mixed | before.chords.mixed).any()
+    ):
+        mode = HigherOrder(surfaces, holding, beyond, chords, before.tangent, before.first_step)
     else:
-        moving = surfaces.peak_rate[rows] > 0
-        times = surfaces.scale[rows][moving] / surfaces.peak_rate[rows][moving]
-        h = _FIRST_STEP * float(times.min(initial=surfaces.time_scale))
-        mode = HigherOrder(surfaces, holding, beyond, linearise(surfaces, holding, t, y, w), h)
+        mode = _new_mode(surfaces, holding, beyond, chords, (t, y, w))
     higher: Mask = holding.lift @ (mode.structure.orders > 1) != 0
     mode.higher = surfaces.loop.whole(higher)
     surfaces.gain_vanishes |= mode.higher
+    pushes = orthonormal(mode.tangent.F.T / surfaces.state_scale())
+    mode.unfixed = mode.held & (len(pushes) > np.count_nonzero(~mode.structure.implied))
     settled = mode.settle(t, y, w, largest) if higher.any() else None
     if settled is not None and isinstance(before, HigherOrder):
         mode.h = max(before.h, mode.first_step)

@@ -75,9 +75,9 @@ class Loop:
             [self._sigma(), levels(self.planes, np.append(min(t, self.t_last), y))]
         )
 
-    def plain(self, t: float, y: Array) -> tuple[Array, Array]:
-        """y' and the controllers' sigma, with nothing imposed."""
-        self._s, self._pinned = np.full(self.n, np.nan), None
+    def plain(self, t: float, y: Array, s: Array | None = None) -> tuple[Array, Array]:
+        """y' and the controllers' sigma, with nothing imposed but perhaps their ``s``."""
+        self._s, self._pinned = np.full(self.n, np.nan) if s is None else s, None
         return self._evaluate(t, y), self._sigma(true=True)
 
     def release(self, channels: Mask) -> None:

@@ -40,6 +40,8 @@ class Mode(ABC):
         """The channels on which s first shows in a higher derivative of sigma."""
         self.repelling: Array | None = None
         """If the run began on surfaces that repel: the projection onto the part of w that grows."""
+        self.unfixed = np.zeros(self.loop.n, dtype=bool)
+        """The channels whose s the surfaces do not fix, though the motion depends on it."""
         self.slack = np.zeros(self.loop.n)
         """How far each channel began on the wrong side of its surface."""
 
@@ -47,6 +49,15 @@ class Mode(ABC):
     def blank(self) -> bool:
         """Whether this stands for the unknown past of a start."""
         return not (self.sliding or self.has_free)
+
+    @property
+    def at_jump(self) -> bool:
+        """Whether the equivalent control has to be found by simplices."""
+        return False
+
+    def shown(self, t: float, y: Array, s: Array) -> Array:
+        """The s from which a host's outputs are worked out, where a point has ``s``."""
+        return s
 
     @abstractmethod
     def toward(self, miss: Array) -> Array:
@@ -111,6 +122,10 @@ class FirstOrder(Mode):
         super().__init__(surfaces, holding, beyond)
         if control is not None and self.sliding:
             self.control = EquivalentControl(surfaces, holding, *control)
+
+    @property
+    def at_jump(self) -> bool:
+        return self.sliding and self.control.at_jump
 
     def at(self, t: float, y: Array) -> Point:
         """The Filippov velocity."""

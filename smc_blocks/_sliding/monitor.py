@@ -87,6 +87,8 @@ class Oscillations:
         n = self.loop.n
         self._side, self._crossed = np.zeros(n), np.full(n, t)
         self._amplitudes: list[deque[float]] = [deque(maxlen=_HISTORY) for _ in range(n)]
+        self.swing = np.zeros(n)
+        """The size of each sigma between its last two crossings."""
         self._busy = np.zeros(n, dtype=bool)
         self._mark, self._last_window, self._since = t, 0.0, 0
         self._early = deque([t], maxlen=3)
@@ -122,6 +124,7 @@ class Oscillations:
             rate = self.surfaces.rate(t, y, point.s.clip(-1, 1), point.f, point.sigma)
             swing = self.loop.size(point.sigma) + self.loop.size(rate) * (t - self._crossed) / 4
             self._crossed[crossed], negligible = t, self.surfaces.negligible()
+            self.swing[crossed] = swing[crossed]
             for k in np.flatnonzero(crossed).tolist():
                 self._amplitudes[k].append(swing[k])
                 if len(self._amplitudes[k]) == _HISTORY:

@@ -11,7 +11,7 @@ from .memory import Entry
 from .mode import Mode
 
 
-def entry(mode: Mode, t: float, s: Array, drift_limit: Array) -> Entry:
+def entry(mode: Mode, t: float, y: Array, s: Array, drift_limit: Array) -> Entry:
     """What a controller needs to give, at ``t``, the s that the solver used."""
     band = np.where(mode.held, drift_limit, -1.0)
     if mode.has_free_relays:
@@ -22,7 +22,7 @@ def entry(mode: Mode, t: float, s: Array, drift_limit: Array) -> Entry:
         np.copyto(band, root, where=mode.higher)
     if mode.loop.released is not None:
         band[np.flatnonzero(mode.loop.released)] = -1
-    return Entry(np.minimum(np.maximum(s, -1.0), 1.0), band, mode.higher)
+    return Entry(mode.shown(t, y, np.minimum(np.maximum(s, -1.0), 1.0)), band, mode.higher)
 
 
 class Output(DenseOutput):

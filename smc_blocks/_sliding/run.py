@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base import Array, ChatteringError, Mask
 from .averaging import Averaging
+from .budget import Budget
 from .equivalent import Point
 from .events import Event, Search
 from .fallback import Fallback
@@ -57,6 +58,7 @@ class Run:
         self._oscillations = Oscillations(surfaces, self._pace, self.notices, limit)
         self._averaging = Averaging(surfaces, self.notices)
         self._fallback = Fallback(surfaces, self._pace, self.notices, stepper.max_step)
+        self._budget = Budget(surfaces, self._fallback)
         self._steps = 0
         self._rise_from = -np.inf
         """A channel that has left higher-order sliding is not taken back before this time."""
@@ -75,12 +77,18 @@ class Run:
         """The next state at a later time, and the way to it."""
         start = state.t
         while state.t >= self._fallback.until:
+            before, count = state, self.loop.evaluations
             try:
                 state, inside = self._exact_step(self._prepare(state))
             except StalledError as cause:
                 state, inside = self._fall_back(state, str(cause)), None
             except np.linalg.LinAlgError:  # If it is the model's own, fixed steps raise it again.
                 state, inside = self._fall_back(state, _SINGULAR), None
+            spent, swing = self.loop.evaluations - count, self._oscillations.swing
+            if state.t >= self._fallback.until and (
+                slow := self._budget.spend(spent, before, state, swing)
+            ):
+                state = self._fall_back(state, slow)
             if state.t > start and inside is not None:
                 return state, inside
         if state.t == self._stops.next:
@@ -169,7 +177,7 @@ class Run:
             ):
                 self._stepper.restart()
             point = projected
-        self._log[t] = entry(mode, t, point.s, drift_limit)
+        self._log[t] = entry(mode, t, y, point.s, drift_limit)
         return State(t, y, point, mode)
 
     def _lands_on_surface(self, state: State, point: Point) -> bool:
@@ -191,7 +199,7 @@ class Run:
             if mode.sliding:
                 y, point = mode.project(t, y, step.at(t, y), drift_limit)
                 s = point.s
-            self._log[t] = entry(mode, t, s, drift_limit)
+            self._log[t] = entry(mode, t, y, s, drift_limit)
             return y
 
         return y_at
@@ -213,23 +221,23 @@ class Run:
 
     def _switch(self, before: State, touching: Mask | None = None) -> State:
         on = np.zeros(self.loop.n, dtype=bool) if touching is None else touching
-        state, left_open = switch(self.surfaces, before, on, before.t >= self._rise_from)
-        if left_open.any():
-            self.notices.add(
-                f"at t = {state.t:.6g} the surfaces of {self.loop.describe(left_open)} are "
-                "dependent, so they do not fix the motion: it depends on how the switches are "
-                "built. This run shows one possibility. To choose, give the controllers a layer",
-                subject="dependent surfaces",
-            )
+        state = switch(self.surfaces, before, on, before.t >= self._rise_from)
         if (state.mode.higher & ~before.mode.higher).any():
             state = self._averaging.unless_unstable(state)
         return self._enter(state, before.mode)
 
     def _enter(self, state: State, before: Mode) -> State:
         t, y, point, mode = state
+        if np.count_nonzero(mode.unfixed):
+            self.notices.add(
+                f"at t = {t:.6g} the surfaces of {self.loop.describe(mode.unfixed)} are "
+                "dependent, so they do not fix the motion: it depends on how the switches are "
+                "built. This run shows one possibility. To choose, give the controllers a layer",
+                subject="dependent surfaces",
+            )
         self._stepper.enter(state, before)
         self.surfaces.note(y, point.sigma)
-        self._log[t] = entry(mode, t, point.s, self.surfaces.drift_limit(t, y))
+        self._log[t] = entry(mode, t, y, point.s, self.surfaces.drift_limit(t, y))
         return state
 
     def _mind_oscillations(self, state: State, switched: bool) -> State:

@@ -23,8 +23,6 @@ class Choice(NamedTuple):
     state: State
     at_rest: Mask
     """The channels on their surfaces with next to no sigma', and no direct grip on any surface."""
-    open: Mask
-    """The channels whose s the surfaces do not fix, though the motion depends on it."""
 
 
 def select(surfaces: Surfaces, before: State, on: Mask, frozen: Mask) -> Choice:
@@ -75,7 +73,7 @@ def _choose(
         rate = surfaces.rate(t, y, point.s, point.f, point.sigma)
         still = np.abs(point.sigma - before.point.sigma) <= surfaces.tolerance(t, y)
         if (guess * rate[rows] > slow[rows]).all() and still.all():
-            return Choice(State(t, y, point, crossing), nothing, nothing)
+            return Choice(State(t, y, point, crossing), nothing)
     survey = surfaces.survey(t, y, trial.fixed, trial.lift)
     F, G = survey.slopes
     weak = (np.abs(G[rows]) <= slow[rows, None]).all(axis=0)
@@ -98,8 +96,10 @@ def _choose(
     at_rest = loop.whole(trial.lift @ (weak & F.any(axis=0)) != 0) & (
         loop.size(survey.rate + G @ w) <= slow
     )
-    unfixed = _open(surfaces, trial, survey, w, slides)
-    return Choice(State(t, y, mode.at(t, y), mode), at_rest, unfixed)
+    state = State(t, y, mode.at(t, y), mode)
+    if len(rows) > 1:
+        mode.unfixed = _unfixed(state, trial, survey.slopes, slides)
+    return Choice(state, at_rest)
 
 
 def _resting_rate(surfaces: Surfaces, t: float, y: Array) -> Array:
@@ -190,11 +190,12 @@ def _null_space(G: Array, precision: float) -> Array:
     return np.eye(len(G))[:, acts] @ basis[values <= precision].T
 
 
-def _open(surfaces: Surfaces, trial: Holding, survey: Survey, w: Array, slides: Mask) -> Mask:
-    rows, F = trial.rows, survey.slopes.F
-    G, unfixed = survey.slopes.G[rows], np.zeros(len(rows), dtype=bool)
+def _unfixed(state: State, trial: Holding, slopes: Slopes, slides: Mask) -> Mask:
+    (t, y, point, mode), rows, F = state, trial.rows, slopes.F
+    surfaces, G, unfixed = mode.surfaces, slopes.G[rows], np.zeros(len(rows), dtype=bool)
     slack = surfaces.noise()[rows] + 10 * _TIE_BREAK * np.abs(G).sum(axis=1)
-    stay = trial.size(survey.rate[rows] + G @ w) <= slack
+    rate = surfaces.rate(t, y, point.s.clip(-1, 1), point.f, point.sigma)
+    stay = trial.size(rate[rows]) <= slack
     stay |= slides & ~surfaces.loop.in_ball[rows]
     null = _null_space(G[np.ix_(stay, stay)], surfaces.slope_precision())
     matters = (np.abs(F[:, stay] @ null) > 1e-6 * np.abs(F).sum(axis=1)[:, None]).any(axis=0)

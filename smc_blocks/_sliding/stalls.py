@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Array, Mask
+from .chords import Chords
 from .foreign import CLEARANCE, Plane, find_break, find_plane
 from .mode import Stage, State, Step
 from .structure import analyse
@@ -122,7 +123,7 @@ def singular_surface(surfaces: Surfaces, state: State) -> Cause | None:
     if not mode.sliding:
         return None
     w = mode.holding.limit(point.s[mode.holding.rows])
-    tangent = linearise(surfaces, mode.holding, t, y, w)
+    tangent = linearise(surfaces, mode.holding, Chords(surfaces, mode.holding, t, y, w), t, y, w)
     if (analyse(*tangent[:3], surfaces.state_scale(), surfaces.time_scale / 256).orders == 1).all():
         return None
     return Cause(f"{surfaces.loop.describe(mode.held)} slides where its surface is singular")

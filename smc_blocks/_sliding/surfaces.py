@@ -9,8 +9,9 @@ from .loop import Loop, not_finite
 
 _OFFSET_ULPS = 8
 _ROUNDING_ULPS = 64
-_OFF_CENTRE = 0.63
+OFF_CENTRE = 0.63
 """A value of s at which a stage that is symmetric about zero leaves its chord."""
+_VISIBLE = 2e-4
 _SLOPE_ERROR = 1e-5
 """The bend that a stencil may have, as a share of its rise. The slope's error is its square."""
 
@@ -130,6 +131,10 @@ class Surfaces:
         """The amplitude below which a decaying oscillation of sigma is replaced by its mean."""
         return 5 * min(float(self.rtol.min()), 1e-6) * self.scale + self._floor
 
+    def visible(self) -> Array:
+        """An oscillation of sigma under this is too fast to follow, and too small to matter."""
+        return _VISIBLE * self.scale + self._floor
+
     def noise(self) -> Array:
         """The size of rounding errors in sigma'."""
         differences = 0.0 if self.linear else 32 * EPS * self.scale / self._stencil
@@ -200,7 +205,7 @@ class Surfaces:
     def survey(self, t: float, y: Array, s: Array, ways: Array) -> Survey:
         """Move ``s`` both ways along each column of ``ways``, and see if sigma is linear."""
         k = len(ways.T)
-        inner = np.full(k, _OFF_CENTRE / np.sqrt(max(k, 1)))
+        inner = np.full(k, OFF_CENTRE / np.sqrt(max(k, 1)))
         trials = [s, *(s + ways.T), *(s - ways.T), s + ways @ inner][: 2 * k + 1 + (k > 0)]
         readings = [self.read(t, y, trial) for trial in trials]
         fs, sigmas = (np.array(values) for values in zip(*readings, strict=True))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from .._base import Array
+from .chords import Chords
 from .holding import Holding
 from .structure import orthonormal
 from .surfaces import Surfaces
@@ -43,11 +44,13 @@ class Tangent(NamedTuple):
         return np.copysign(self.gain * np.abs(sigma) ** self.power, sigma)
 
 
-def linearise(surfaces: Surfaces, holding: Holding, t: float, y: Array, w: Array) -> Tangent:
+def linearise(
+    surfaces: Surfaces, holding: Holding, chords: Chords, t: float, y: Array, w: Array
+) -> Tangent:
     loop, scale, s = surfaces.loop, surfaces.state_scale(), holding.s(w)
 
-    def rates(y: Array, s: Array = s) -> Array:
-        return loop(t, y, s, holding.mask)[0]
+    def rates(y: Array, w: Array = w) -> Array:
+        return chords.mix(lambda w: loop(t, y, holding.s(w), holding.mask), w)[0]
 
     H, power, gain, singular = _normals(surfaces, holding, t, y, s)
     tangent = Tangent(H, H, H, power, gain, H, singular)
@@ -59,8 +62,8 @@ def linearise(surfaces: Surfaces, holding: Holding, t: float, y: Array, w: Array
     ways = _STATE_STEP * scale[:, None] * np.hstack([along, across])
     J = np.array([rates(y + way) - rates(y - way) for way in ways.T]).T @ np.linalg.inv(2 * ways)
     f, steps = rates(y), np.where(w > 0, -_SWITCH_STEP, _SWITCH_STEP)
-    F = np.array([rates(y, s + way) - f for way in (holding.lift * steps).T]).T / steps
-    strong = holding.s(holding.limit(np.ones(len(w))))
+    F = np.array([rates(y, w + way) - f for way in np.diag(steps)]).T / steps
+    strong = holding.limit(np.ones(len(w)))
     nudge = normal @ surfaces.offset[holding.rows]
     noise = np.abs(rates(y + 2 * nudge, strong) - rates(y, strong))
     # A difference may have left the model's domain. Newton's method does without it.

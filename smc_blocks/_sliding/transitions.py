@@ -27,21 +27,22 @@ def blank(surfaces: Surfaces, t: float, y: Array) -> State:
     )
 
 
-def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> tuple[State, Mask]:
-    """The state after an event on the channels ``on``, and the channels that are left open."""
+def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State:
+    """The state after an event on the channels ``on``."""
     kept = before.mode.higher & ~on
     if kept.any():
         choice = select(surfaces, before, on, kept)
         if state := _rise(surfaces, before, choice.state, kept, _RESUMING_JUMP):
-            return state, choice.open
+            state.mode.unfixed |= choice.state.mode.unfixed
+            return state
     choice = select(surfaces, before, on, np.zeros_like(on))
     t, y, point, mode = choice.state
     if isinstance(mode, FirstOrder) and (off := mode.pushed_off(t, y, point)) is not None:
         choice = select(surfaces, blank(surfaces, t, off), np.zeros_like(on), np.zeros_like(on))
     stopped = may_rise and choice.at_rest.any()
     if stopped and (state := _rise(surfaces, before, choice.state, choice.at_rest, ARRIVAL_JUMP)):
-        return state, np.zeros_like(on)
-    return choice.state, choice.open
+        return state
+    return choice.state
 
 
 def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float) -> State | None:
@@ -53,8 +54,6 @@ def _rise(
     surfaces: Surfaces, before: State, first_order: State, channels: Mask, largest: float
 ) -> State | None:
     loop, (t, y, _, mode) = surfaces.loop, first_order
-    if isinstance(mode, FirstOrder) and mode.sliding and mode.control.at_jump:
-        return None
     held, state = channels | mode.held, None
     for _ in range(loop.n):
         ties = find_ties(surfaces, t, y, np.where(held, 0, mode.holding.fixed), held)
@@ -72,6 +71,8 @@ def _rise(
             break
         held = held | there
     assert state is not None and isinstance(state.mode, HigherOrder)
+    if mode.at_jump and not state.mode.chords.mixed.any():
+        return None
     # A start there is not enough if the motion is unstable, as a relay's is at third order.
     came = (surfaces.peak_rate * surfaces.time_scale > 100 * surfaces.negligible())[holding.rows]
     orders, _, _, J, F = state.mode.structure
