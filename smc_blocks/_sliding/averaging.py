@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._base import Array, Mask
 from .higher import HigherOrder
 from .lags import limit_cycle, swing
 from .mode import State
+from .monitor import Ripple
 from .notices import Notices
 from .surfaces import Surfaces
-from .transitions import blank, rise, switch
+from .transitions import ARRIVAL_JUMP, blank, rise, switch
 
 _RIPPLE = 1e-2
 """A lasting ripple of this share of a state does matter."""
@@ -29,15 +29,17 @@ class Averaging:
             return state
         if ((hidden := limit_cycle(mode)) > surfaces.visible()).any():
             self._cycle = hidden
-        if len(self._cycle) != len(hidden) or not self._cycle[mode.higher].any():
+        known = len(self._cycle) == len(hidden)
+        if not (known and (self._cycle > surfaces.visible())[mode.higher].any()):
             return state
         moved = blank(surfaces, state.t, state.y + swing(mode, _SEED * self._cycle))
         return switch(surfaces, moved, np.zeros_like(mode.held), may_rise=False)
 
-    def average(self, state: State, channels: Mask, amplitude: Array, steady: bool) -> State:
-        """Hold ``channels`` if that can be done, and say so if it shows in the result."""
-        surfaces = self._surfaces
-        mean = self.unless_unstable(rise(surfaces, state, channels, np.inf) or state)
+    def average(self, state: State, seen: Ripple) -> State:
+        """Hold the channels if their mean lies in what was seen, and say so if it shows."""
+        surfaces, (channels, amplitude, spread, steady) = self._surfaces, seen
+        largest = ARRIVAL_JUMP + 2 * spread / surfaces.state_scale()
+        mean = self.unless_unstable(rise(surfaces, state, channels, largest) or state)
         if mean is state or not isinstance(mean.mode, HigherOrder):
             return mean
         hidden = limit_cycle(mean.mode)

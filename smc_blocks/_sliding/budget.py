@@ -4,6 +4,9 @@ Fast dynamics, a fast input and an oscillation that can be seen are not charged:
 be no cure for those.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from .._base import Array
@@ -17,7 +20,7 @@ _PREMIUM = 2
 _RESERVE = 12_000
 _SECOND_TRY = 2_000
 """These two count the evaluations that may be spent beyond that: at most, and after fixed steps."""
-_FEW_CHANNELS = 3
+_FEW_CHANNELS, _FEW_STATES = 3, 4
 """With more, every part of the exact method costs more, and the budget grows in proportion."""
 _USUAL_RTOL = 1e-6
 _TIGHT_TURN = 25
@@ -30,6 +33,16 @@ class Budget:
         tighter = _USUAL_RTOL / float(surfaces.rtol.min().clip(1e-14, _USUAL_RTOL))
         self._worth = max(1, surfaces.loop.n / _FEW_CHANNELS) * tighter ** (1 / 4)
         self._left, self._h = float(_RESERVE), fallback.longest_step
+
+    @contextmanager
+    def one_step(self) -> Iterator[None]:
+        """No step may take more than the whole reserve, whatever the cause."""
+        loop, states = self._surfaces.loop, len(self._surfaces.peak_y)
+        loop.allowance = loop.evaluations + _RESERVE * self._worth * max(1, states / _FEW_STATES)
+        try:
+            yield
+        finally:
+            loop.allowance = np.inf
 
     def spend(self, evaluations: int, before: State, after: State, swing: Array) -> str | None:
         """Charge a step. If that was too much, say why. ``swing`` is each sigma's latest."""
@@ -50,12 +63,12 @@ class Budget:
         loop = surfaces.loop
         if len(mode.held) != loop.n:
             return None
-        if mode.at_jump or after.mode.at_jump:
-            return f"{loop.describe(mode.held | after.mode.held)} slides on a jump in its input"
+        if mode.at_jump:
+            return f"sliding meets a jump in the input of {loop.describe(mode.held)}"
         size = np.maximum(loop.size(before.point.sigma), loop.size(after.point.sigma))
         faint = surfaces.visible() + surfaces.speed * h * np.where(loop.in_ball, _TIGHT_TURN, 1)
         if (near := ~mode.held & (np.maximum(size, swing) <= faint)).any():
-            return f"{loop.describe(near)} keeps close to its surface without settling on it"
+            return f"sigma keeps close to zero without settling, for {loop.describe(near)}"
         if after.mode is not mode and after.t - before.t < h and mode.sliding:
             return f"no way was found for {loop.describe(mode.held)} to slide on or to leave"
         return None

@@ -4,6 +4,7 @@ That is where s comes to rest inside a boundary layer as the layer thins, whethe
 affine in s.
 """
 
+from collections import deque
 from copy import copy
 from math import hypot, isfinite
 from typing import NamedTuple
@@ -30,6 +31,9 @@ _UNBALANCED = 1e-2
 """A rate of this share of the control's authority is no answer, however small the next step."""
 _TRUSTED_SOLVES = 12
 """Once G has been seen to be exact, so many answers are checked on y' alone."""
+_REMEMBERED = 64
+_LEAP = 1 / 8
+"""Two answers that are this far apart may be different solutions of the same equations."""
 
 
 class Point(NamedTuple):
@@ -43,18 +47,34 @@ class Point(NamedTuple):
     """How far y would differ if w had kept within its limits, where it is allowed past them."""
 
 
+class _Answer(NamedTuple):
+    t: float
+    w: Array
+    at_jump: bool
+    slopes: tuple[Array, Array, Array, bool]
+
+
+class Start(NamedTuple):
+    """Where the search for the equivalent control begins."""
+
+    w: Array
+    slopes: Slopes
+    at_jump: bool = False
+
+
 class EquivalentControl:
     """Newton's method, from the last answer; simplices where the loop is flat or jumps in s."""
 
-    def __init__(self, surfaces: Surfaces, holding: Holding, w: Array, slopes: Slopes) -> None:
-        self.surfaces, self.holding = surfaces, holding
+    def __init__(self, surfaces: Surfaces, holding: Holding, start: Start) -> None:
+        self.surfaces, self.holding, (w, slopes, at_jump) = surfaces, holding, start
         self._precision = max(1e-9, min(1e-7, float(surfaces.rtol.min())))
         self._authority = holding.size(np.abs(slopes.G[holding.rows]).sum(axis=1))
-        self.at_jump = False
+        self.at_jump = at_jump
         """Whether the last answer mixes the two sides of a jump in s."""
         self._jump_is_flat, self._trust = True, 0
         self._start_from(w)
         self._adopt(slopes)
+        self._past: deque[_Answer] = deque(maxlen=_REMEMBERED)
 
     def _start_from(self, w: Array) -> None:
         # The plant never sees an input beyond the limits: past them, F extrapolates.
@@ -77,11 +97,25 @@ class EquivalentControl:
         other = copy(self)
         other.holding = self.holding._replace(fixed=fixed)
         other._start_from(self._w)
+        other._past = deque(maxlen=1)
         return other
 
     def solve(self, t: float, y: Array) -> Point:
-        point = None if self.at_jump else self._by_newton(t, y)
-        return point or self.balance(t, y)
+        past = self._past
+        if past and past[-1].t > t:
+            self._rewind(t)
+        point = (None if self.at_jump else self._by_newton(t, y)) or self.balance(t, y)
+        past.append(_Answer(t, self._w, self.at_jump, (self.F, self.G, self.inverse, self.regular)))
+        return point
+
+    def _rewind(self, t: float) -> None:
+        """A trial may have passed the end of one solution and found another. Keep to the first."""
+        past = self._past
+        while len(past) > 1 and past[-1].t > t:
+            past.pop()
+        if np.abs(past[-1].w - self._w).max() > _LEAP:
+            _, w, self.at_jump, (self.F, self.G, self.inverse, self.regular) = past[-1]
+            self._start_from(w)
 
     def _by_newton(self, t: float, y: Array) -> Point | None:
         surfaces, holding = self.surfaces, self.holding

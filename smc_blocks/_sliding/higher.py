@@ -138,7 +138,7 @@ class HigherOrder(Mode):
         sigma[self.holding.rows] -= self.tangent.H @ move
         return y - move, point._replace(sigma=sigma)
 
-    def settle(self, t: float, y: Array, w: Array, largest: float) -> State | None:
+    def settle(self, t: float, y: Array, w: Array, largest: float | Array) -> State | None:
         """The point at which sigma's derivatives vanish too, if the switches can keep it there.
 
         None also if a state would have to jump by more than the share ``largest`` of its size.
@@ -163,7 +163,8 @@ class HigherOrder(Mode):
         self._last, w = step, step.w_at(t)
         point = self._point(*self._read(t, step.y, w), w)
         size, limit = self.holding.size, self.surfaces.drift_limit(t, y)
-        saturated = (size(step.w.mean(axis=0)) > 1 + size(method.w_noise)).any()
+        noise = np.minimum(method.w_noise, np.ptp(step.w, axis=0))
+        saturated = (size(step.w.mean(axis=0)) > 1 + size(noise)).any()
         if saturated or not converged or (self.loop.size(point.sigma) > limit)[self.held].any():
             return None
         return State(t, *self.project(t, step.y, point, limit), self)
@@ -268,7 +269,7 @@ def _new_mode(
 
 
 def raise_order(
-    surfaces: Surfaces, holding: Holding, state: State, beyond: Array, largest: float
+    surfaces: Surfaces, holding: Holding, state: State, beyond: Array, largest: float | Array
 ) -> State | None:
     """Hold ``holding``'s channels from ``state`` on, if any of them is of higher order there."""
     t, y, before = state.t, state.y, state.mode

@@ -13,6 +13,8 @@ _STARTS = 8
 _ROUNDS = 400
 _STEEPEST_LEAD = 1.5
 """In radians: short of a right angle, at which the cycle would have no bound."""
+_FAINTEST_LEAD = 3e-3
+"""Under this, the cycle is a hundred-thousandth of what the control moves sigma in one lag."""
 
 
 def limit_cycle(mode: HigherOrder) -> Array:
@@ -28,6 +30,7 @@ def limit_cycle(mode: HigherOrder) -> Array:
         drive = -(G @ np.exp(1j * phases)) * np.exp(-1j * phases)
         phases += np.angle(drive) / 2
     theta = np.abs(np.angle(drive)).clip(0, _STEEPEST_LEAD)
+    theta[theta < _FAINTEST_LEAD] = 0
     # The lag is how fast the states that s drives decay by themselves.
     decay = -np.sum(F * (J @ F)) / np.sum(F * F)
     if decay * mode.surfaces.time_scale > 1e-3:

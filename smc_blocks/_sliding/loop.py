@@ -29,6 +29,8 @@ class Loop:
         self.fun = fun
         self.t_first, self.t_last = t, np.inf
         self.evaluations = 0
+        self.allowance = np.inf
+        """An evaluation past this count raises ``StalledError``."""
         self.spans: dict[Switch, slice] = {}
         self.layers: set[Switch] = set()
         self.planes: list[Plane] = []
@@ -91,6 +93,8 @@ class Loop:
     def _evaluate(self, t: float, y: Array) -> Array:
         self._seen = {}
         self.evaluations += 1
+        if self.evaluations > self.allowance:
+            raise StalledError("the exact method has too much to do in one step")
         token = active_probe.set(self)
         try:
             return np.array(self.fun(t if t < self.t_last else self.t_last, y), dtype=float)
@@ -165,6 +169,7 @@ class Loop:
         return self.size(mask.astype(float)) > 0
 
     def describe(self, mask: Mask) -> str:
+        mask = self.whole(mask)
         parts = [
             f"{switch.name} (channels {np.flatnonzero(mask[span]).tolist()})"
             for switch, span in self.spans.items()

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Array
-from .equivalent import EquivalentControl, Point
+from .equivalent import EquivalentControl, Point, Start
 from .holding import Holding
-from .surfaces import Slopes, Surfaces
+from .surfaces import Surfaces
 
 _BALANCED = 1e-8
 """An equivalent s that counts as none."""
@@ -96,6 +96,11 @@ class State(NamedTuple):
     point: Point
     mode: Mode
 
+    def rate(self) -> Array:
+        """sigma'."""
+        t, y, point, mode = self
+        return mode.surfaces.rate(t, y, point.s.clip(-1, 1), point.f, point.sigma)
+
 
 class Step(NamedTuple):
     """One step of an integrator, before any event in it is looked for."""
@@ -113,15 +118,11 @@ class FirstOrder(Mode):
     """Each held channel takes its equivalent control, which leaves an ordinary ODE."""
 
     def __init__(
-        self,
-        surfaces: Surfaces,
-        holding: Holding,
-        beyond: Array,
-        control: tuple[Array, Slopes] | None = None,
+        self, surfaces: Surfaces, holding: Holding, beyond: Array, start: Start | None = None
     ) -> None:
         super().__init__(surfaces, holding, beyond)
-        if control is not None and self.sliding:
-            self.control = EquivalentControl(surfaces, holding, *control)
+        if start is not None and self.sliding:
+            self.control = EquivalentControl(surfaces, holding, start)
 
     @property
     def at_jump(self) -> bool:

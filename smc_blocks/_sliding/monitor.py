@@ -1,6 +1,7 @@
 """Watch the pace of a run, so that nothing hangs."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +71,15 @@ class Pace:
         return self._loop.evaluations - self._switched > _HOPELESS and self.to_go > _UNAFFORDABLE
 
 
+class Ripple(NamedTuple):
+    channels: Mask
+    amplitude: Array
+    """Of each sigma."""
+    spread: Array
+    """Of each state, over the last few crossings."""
+    steady: bool
+
+
 class Oscillations:
     """Counts switches, and picks out the oscillations that are dying away.
 
@@ -87,6 +97,7 @@ class Oscillations:
         n = self.loop.n
         self._side, self._crossed = np.zeros(n), np.full(n, t)
         self._amplitudes: list[deque[float]] = [deque(maxlen=_HISTORY) for _ in range(n)]
+        self._states: list[deque[Array]] = [deque(maxlen=_HISTORY) for _ in range(n)]
         self.swing = np.zeros(n)
         """The size of each sigma between its last two crossings."""
         self._busy = np.zeros(n, dtype=bool)
@@ -121,12 +132,13 @@ class Oscillations:
             elif self._since % _EARLY_WINDOW == 0:
                 self._refuse_steady_cycle(t)
         if crossed.any():
-            rate = self.surfaces.rate(t, y, point.s.clip(-1, 1), point.f, point.sigma)
+            rate = state.rate()
             swing = self.loop.size(point.sigma) + self.loop.size(rate) * (t - self._crossed) / 4
             self._crossed[crossed], negligible = t, self.surfaces.negligible()
             self.swing[crossed] = swing[crossed]
             for k in np.flatnonzero(crossed).tolist():
                 self._amplitudes[k].append(swing[k])
+                self._states[k].append(y)
                 if len(self._amplitudes[k]) == _HISTORY:
                     early, late = self._halves(k)
                     small = negligible[k] * (1 if late > _SLOW_DECAY * early else _FOLLOWED_FURTHER)
@@ -137,12 +149,14 @@ class Oscillations:
         history = list(self._amplitudes[k])
         return max(history[: _HISTORY // 2], default=0), max(history[_HISTORY // 2 :], default=0)
 
-    def take(self, channels: Mask) -> tuple[Array, bool]:
-        """The latest amplitudes of ``channels``, and whether any is steady. Their history ends."""
+    def take(self, channels: Mask, y: Array) -> Ripple:
+        """The latest oscillation of ``channels``, up to ``y``. Their history ends."""
         early, late = np.array([self._halves(k) for k in range(self.loop.n)]).T * channels
+        states = [y]
         for k in np.flatnonzero(channels):
             self._amplitudes[k].clear()
-        return late, bool((late > _STEADY * early).any())
+            states += self._states[k]
+        return Ripple(channels, late, np.ptp(states, axis=0), bool((late > _STEADY * early).any()))
 
     def _affordable(self, t: float, count: int, window: float) -> bool:
         return count * self._pace.remaining(t) <= (self._limit - self._switches) * window

@@ -79,7 +79,8 @@ class Run:
         while state.t >= self._fallback.until:
             before, count = state, self.loop.evaluations
             try:
-                state, inside = self._exact_step(self._prepare(state))
+                with self._budget.one_step():
+                    state, inside = self._exact_step(self._prepare(state))
             except StalledError as cause:
                 state, inside = self._fall_back(state, str(cause)), None
             except np.linalg.LinAlgError:  # If it is the model's own, fixed steps raise it again.
@@ -128,7 +129,7 @@ class Run:
             )
         surfaces.note(step.y, step.point.sigma)
         if mode.has_free:
-            surfaces.note_motion(step.point.sigma - state.point.sigma, h)
+            surfaces.note_motion(step.point.sigma - state.point.sigma, h, state.rate)
         drift_limit = surfaces.drift_limit(step.t, np.maximum(np.abs(state.y), np.abs(step.y)))
         event = Search(state, step, drift_limit).first_event()
         end = step.t if event is None else event.t
@@ -247,7 +248,7 @@ class Run:
             return self._fall_back(state, str(cause))
         if decayed is None:
             return state
-        mean = self._averaging.average(state, decayed, *self._oscillations.take(decayed))
+        mean = self._averaging.average(state, self._oscillations.take(decayed, state.y))
         return state if mean is state else self._enter(mean, state.mode)
 
     def _after_failure(self, state: State) -> State:
@@ -277,7 +278,7 @@ class Run:
             return self._remove(state, cause)
         if not self._pace.hopeless:
             return state
-        if self._fallback.too_stiff(state) or driven_by_time(state, stages):
+        if self._fallback.too_stiff(state) or (not mode.at_jump and driven_by_time(state, stages)):
             raise ChatteringError(
                 f"at t = {t:.6g} the loop moves so fast that the run would take "
                 f"{self._pace.to_go:.0e} more evaluations: shorten the run, leave the fastest "

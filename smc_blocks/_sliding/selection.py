@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import EPS, Array, Mask, WiringError
-from .equivalent import SATURATED, EquivalentControl
+from .equivalent import SATURATED, EquivalentControl, Start
 from .holding import Holding, find_ties, hold
 from .inclusion import choose_relays, unit_gaps
 from .loop import not_finite
@@ -23,6 +23,12 @@ class Choice(NamedTuple):
     state: State
     at_rest: Mask
     """The channels on their surfaces with next to no sigma', and no direct grip on any surface."""
+
+
+class _Found(NamedTuple):
+    w: Array
+    slides: Mask
+    at_jump: bool = False
 
 
 def select(surfaces: Surfaces, before: State, on: Mask, frozen: Mask) -> Choice:
@@ -83,14 +89,15 @@ def _choose(
         # A start on a repelling surface follows the drift.
         drift = np.sign(survey.rate) * (np.abs(survey.rate) > surfaces.noise()) * ~loop.in_ball
         guess = drift[rows]
-    found = None if len(rows) else (guess, guess > 0)
+    found = None if len(rows) else _Found(guess, guess > 0)
     if found is None and survey.affine:
         found = _by_pivoting(surfaces, t, y, trial, survey, guess)
-    w, slides = found or _by_balance(surfaces, before, trial, ties, survey, guess)
+    w, slides, at_jump = found or _by_balance(surfaces, before, trial, ties, survey, guess)
     held = trial.lift @ slides != 0
     _refuse_feedthrough(surfaces, before, trial, survey.direct, slides)
     holding = hold(loop, trial.s(w), held, ties)
-    mode = FirstOrder(surfaces, holding, beyond, (w[slides], Slopes(F[:, slides], G[:, slides])))
+    start = Start(w[slides], Slopes(F[:, slides], G[:, slides]), at_jump)
+    mode = FirstOrder(surfaces, holding, beyond, start)
     if mode.sliding and (before.mode.blank or before.mode.repelling is not None):
         mode.mind_repulsion()
     at_rest = loop.whole(trial.lift @ (weak & F.any(axis=0)) != 0) & (
@@ -98,7 +105,7 @@ def _choose(
     )
     state = State(t, y, mode.at(t, y), mode)
     if len(rows) > 1:
-        mode.unfixed = _unfixed(state, trial, survey.slopes, slides)
+        mode.unfixed = _unfixed(before, state, trial, survey.slopes, slides)
     return Choice(state, at_rest)
 
 
@@ -127,7 +134,7 @@ def _guess(before: State, trial: Holding) -> Array:
 
 def _by_pivoting(
     surfaces: Surfaces, t: float, y: Array, trial: Holding, survey: Survey, guess: Array
-) -> tuple[Array, Mask] | None:
+) -> _Found | None:
     """w, and which of its entries slide, where sigma' = a + G w; None if pivoting cannot tell."""
     rows = trial.rows
     a, G, noise = survey.rate[rows], survey.slopes.G[rows], surfaces.noise()[rows]
@@ -156,28 +163,29 @@ def _by_pivoting(
         same = np.array_equal(pattern, np.where(held, 0, w))
         if (agrees or same) and (not trial.balls or np.allclose(gaps, before_gaps)):
             break
-    return w, held
+    return _Found(w, held)
 
 
 def _by_balance(
     surfaces: Surfaces, before: State, trial: Holding, ties: Array, survey: Survey, guess: Array
-) -> tuple[Array, Mask]:
+) -> _Found:
     """The same for a loop that is not affine: the guess if it holds, else what a layer would do."""
     loop, t, y, rows = surfaces.loop, before.t, before.y, trial.rows
     start = trial.limit(np.nan_to_num(before.point.s[rows]))
     for sides in (guess, 0 * guess):
-        w, solved = sides.copy(), sides == 0
+        w, solved, at_jump = sides.copy(), sides == 0, False
         if solved.any():
             holding = hold(loop, trial.s(sides), trial.lift @ solved != 0, ties)
             slopes = Slopes(*(matrix[:, solved] for matrix in survey.slopes))
-            control = EquivalentControl(surfaces, holding, start[solved], slopes)
-            w[solved] = control.first_met(t, y).s[holding.rows]
+            control = EquivalentControl(surfaces, holding, Start(start[solved], slopes))
+            w[solved], at_jump = control.first_met(t, y).s[holding.rows], control.at_jump
         s = trial.s(trial.limit(w))
         rate = surfaces.rate(t, y, s, *surfaces.read(t, y, s))
         slack = surfaces.noise() + surfaces.slope_precision() * np.abs(survey.slopes.G).sum(axis=1)
         if (sides * rate[rows] >= -slack[rows]).all():
             break
-    return trial.limit(w), solved & (loop.in_ball[rows] | (np.abs(w) <= 1 + SATURATED / 2))
+    slides = solved & (loop.in_ball[rows] | (np.abs(w) <= 1 + SATURATED / 2))
+    return _Found(trial.limit(w), slides, at_jump)
 
 
 def _null_space(G: Array, precision: float) -> Array:
@@ -190,15 +198,18 @@ def _null_space(G: Array, precision: float) -> Array:
     return np.eye(len(G))[:, acts] @ basis[values <= precision].T
 
 
-def _unfixed(state: State, trial: Holding, slopes: Slopes, slides: Mask) -> Mask:
-    (t, y, point, mode), rows, F = state, trial.rows, slopes.F
-    surfaces, G, unfixed = mode.surfaces, slopes.G[rows], np.zeros(len(rows), dtype=bool)
+def _unfixed(before: State, state: State, trial: Holding, slopes: Slopes, slides: Mask) -> Mask:
+    surfaces, rows, F = state.mode.surfaces, trial.rows, slopes.F
+    G, unfixed = slopes.G[rows], np.zeros(len(rows), dtype=bool)
     slack = surfaces.noise()[rows] + 10 * _TIE_BREAK * np.abs(G).sum(axis=1)
-    rate = surfaces.rate(t, y, point.s.clip(-1, 1), point.f, point.sigma)
-    stay = trial.size(rate[rows]) <= slack
+    stay = trial.size(state.rate()[rows]) <= slack
     stay |= slides & ~surfaces.loop.in_ball[rows]
     null = _null_space(G[np.ix_(stay, stay)], surfaces.slope_precision())
     matters = (np.abs(F[:, stay] @ null) > 1e-6 * np.abs(F).sum(axis=1)[:, None]).any(axis=0)
+    # Once one of them is spent, whether the rest take over depends on how they are built.
+    old = before.mode
+    spent = (old.held & ~old.higher & (surfaces.loop.size(before.point.s) > 1 - SATURATED))[rows]
+    matters |= (spent | (old.side * state.mode.side < 0)[rows])[stay].any()
     unfixed[stay] = (np.abs(null[:, matters]) > 1e-6).any(axis=1)
     return trial.lift @ unfixed != 0
 

@@ -98,9 +98,10 @@ def _break_between(surfaces: Surfaces, s: Array, low: Array, high: Array) -> Cau
     found = find_break(rates, low + lift, high + lift, scale)
     if found is None:
         return None
+    jump = "a jump that is not on the surface of a VSC or UVC (those are solved exactly)"
     return Cause(
-        f"the rate of state {found.component} has a {'jump' if found.is_jump else 'cusp'} that "
-        "is not on the surface of a VSC or UVC (those are solved exactly)",
+        f"the rate of state {found.component} has "
+        + (jump if found.is_jump else "a cusp, as of a square root, that the exact method sticks at"),
         found.is_jump,
         find_plane(rates, found, np.where(upward < 0, -scale, scale))
         if len(loop.planes) < _MOST_PLANES
@@ -126,4 +127,4 @@ def singular_surface(surfaces: Surfaces, state: State) -> Cause | None:
     tangent = linearise(surfaces, mode.holding, Chords(surfaces, mode.holding, t, y, w), t, y, w)
     if (analyse(*tangent[:3], surfaces.state_scale(), surfaces.time_scale / 256).orders == 1).all():
         return None
-    return Cause(f"{surfaces.loop.describe(mode.held)} slides where its surface is singular")
+    return Cause(f"sliding meets a singular point of {surfaces.loop.describe(mode.held)}")

@@ -8,6 +8,7 @@ from .._base import Array, Mask
 
 HIGHEST_ORDER = 3
 _CANCELLED = 1e-7
+_ROUNDING = 1e-10
 _OWN_SURFACE = 1e3
 """How much a switch's own surface is preferred as its pivot."""
 
@@ -50,7 +51,7 @@ def analyse(J: Array, F: Array, H: Array, scale: Array, h: float) -> Structure:
         if order > 1 and (orders == order).any():
             chain = [np.linalg.matrix_power(sliding[0], k) @ sliding[1] for k in range(1, order)]
             made += [link.T[orders == order] / scale for link in chain]
-        C = C @ A
+        C = C @ A * (np.abs(C @ A) > _ROUNDING * np.abs(C) @ np.abs(J))
     effects = np.abs([H @ F, H @ J @ F]).sum(axis=2)
     orders[orders == 0] = 2 if (rows_left & (effects[0] < horizon * effects[1])).any() else 1
     sees = orthonormal(np.vstack([rows * ~rows_left[:, None] for rows in seen]))

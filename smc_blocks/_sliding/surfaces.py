@@ -1,5 +1,6 @@
 """How fast the switching surfaces move, and how closely they can be resolved."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -93,10 +94,14 @@ class Surfaces:
             self._stencil = min(2 * self._stencil, self._longest_stencil)
         self._may_lengthen = True
 
-    def note_motion(self, change: Array, h: float) -> None:
-        """Take note of how far sigma moved in a step. In a very short one that may be a jump."""
-        if h > 1e-6 * self.time_scale:
-            self.peak_rate = np.maximum(self.peak_rate, self.loop.size(change) / h)
+    def note_motion(self, change: Array, h: float, rate: Callable[[], Array]) -> None:
+        """Take note of how far sigma moved in a step. If that may be a jump, ask for its rate."""
+        if h <= 1e-6 * self.time_scale:
+            return
+        mean = self.loop.size(change) / h
+        if not self.linear and np.count_nonzero(mean > 2 * (self.peak_rate + self.speed)):
+            mean = np.minimum(mean, self.loop.size(rate()))
+        self.peak_rate = np.maximum(self.peak_rate, mean)
 
     def _rescale(self, y: Array, sigma: Array) -> None:
         self.peak_y = np.maximum(self.peak_y, np.abs(y))

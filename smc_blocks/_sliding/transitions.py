@@ -45,36 +45,38 @@ def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State
     return choice.state
 
 
-def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float) -> State | None:
+def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float | Array) -> State | None:
     """Hold ``channels`` as well, at whatever order; None if that cannot be done."""
     return _rise(surfaces, state, state, channels, largest)
 
 
 def _rise(
-    surfaces: Surfaces, before: State, first_order: State, channels: Mask, largest: float
+    surfaces: Surfaces, before: State, first_order: State, channels: Mask, largest: float | Array
 ) -> State | None:
     loop, (t, y, _, mode) = surfaces.loop, first_order
     held, state = channels | mode.held, None
     for _ in range(loop.n):
         ties = find_ties(surfaces, t, y, np.where(held, 0, mode.holding.fixed), held)
         holding = hold(loop, mode.holding.fixed, held, ties)
-        state = raise_order(surfaces, holding, before._replace(y=y), mode.beyond, largest)
-        if state is None:
-            return None
+        risen = raise_order(surfaces, holding, before._replace(y=y), mode.beyond, largest)
+        if risen is None:
+            break
         # A switch on sigma', as in the twisting law, has come to rest with the one on sigma.
-        there = ~held & (loop.size(state.point.sigma) <= surfaces.tolerance(t, y))
-        rate = loop.size(surfaces.H @ state.point.f)
-        there &= (
-            rate * surfaces.time_scale <= 1000 * surfaces.drift_limit(t, y) + surfaces.scale / 100
-        )
+        state, there = risen, ~held & (loop.size(risen.point.sigma) <= surfaces.tolerance(t, y))
+        if there.any():
+            way = loop.size(state.rate()) * surfaces.time_scale
+            there &= way <= 1000 * surfaces.drift_limit(t, y) + surfaces.scale / 100
         if not there.any():
             break
         held = held | there
-    assert state is not None and isinstance(state.mode, HigherOrder)
+    if state is None:
+        return None
+    assert isinstance(state.mode, HigherOrder)
     if mode.at_jump and not state.mode.chords.mixed.any():
         return None
     # A start there is not enough if the motion is unstable, as a relay's is at third order.
-    came = (surfaces.peak_rate * surfaces.time_scale > 100 * surfaces.negligible())[holding.rows]
+    came = surfaces.peak_rate * surfaces.time_scale > 100 * surfaces.negligible()
+    came = came[state.mode.holding.rows]
     orders, _, _, J, F = state.mode.structure
     unproved = ~came & (orders == 2)
     grip = (state.mode.tangent.H @ J @ F)[np.ix_(unproved, unproved)]
