@@ -11,7 +11,7 @@ from .surfaces import Surfaces
 from .transitions import ARRIVAL_JUMP, blank, rise, switch
 
 _RIPPLE = 1e-2
-"""A lasting ripple of this share of a state does matter."""
+"""A lasting ripple, or a jump, of this share of a state does matter."""
 _SEED = 1 / 20
 """The share of a limit cycle's amplitude from which it is left to grow."""
 
@@ -34,6 +34,18 @@ class Averaging:
             return state
         moved = blank(surfaces, state.t, state.y + swing(mode, _SEED * self._cycle))
         return switch(surfaces, moved, np.zeros_like(mode.held), may_rise=False)
+
+    def mind_arrival(self, before: State, after: State) -> None:
+        """Say so if an approach that had stalled was ended by a move that shows."""
+        move = np.abs(after.y - before.y)
+        shares = move / self._surfaces.state_scale()
+        if shares.max() > _RIPPLE:
+            k, channels = int(shares.argmax()), after.mode.higher
+            self._notices.add(
+                f"at t = {after.t:.6g} the arrival of {self._surfaces.loop.describe(channels)} was "
+                f"too slow to follow to its end, so state {k} was moved the last {move[k]:.2g}",
+                subject=f"the arrival of {channels}",
+            )
 
     def average(self, state: State, seen: Ripple) -> State:
         """Hold the channels if their mean lies in what was seen, and say so if it shows."""

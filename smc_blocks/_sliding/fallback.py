@@ -26,7 +26,7 @@ class Fallback:
         self.longest_step = self._max_step / STEPS_PER_MAX_STEP
         self._stretch: Stretch | None = None
         self._since = self.until = -np.inf
-        self._error = self._told = 0.0
+        self._error, self._told = np.zeros_like(surfaces.peak_y), 0.0
 
     def too_stiff(self, state: State) -> bool:
         return self._pace.remaining(state.t) > _MOST_STEPS * self._stable_step(state)
@@ -59,7 +59,8 @@ class Fallback:
     ) -> tuple[State, Callable[[float], Array]]:
         t, stretch = state.t, self._stretch
         if stretch is None or t >= stretch.t[-1]:
-            stretch = march(self._surfaces.loop, t, state.y, min(self.until, end), self._h)
+            end, grip = min(self.until, end), self._grip(t, state.y)
+            stretch = march(self._surfaces.loop, t, state.y, end, self._h, grip)
             self._stretch = stretch
             self._account(stretch)
 
@@ -72,14 +73,24 @@ class Fallback:
         t = t + self._max_step if t + 1.001 * self._max_step < last else last
         return state._replace(t=t, y=y_at(t)), y_at
 
+    def _grip(self, t: float, y: Array) -> Array | None:
+        """Each controller's on its own sigma, if there are several and the loop is not affine."""
+        surfaces, loop = self._surfaces, self._surfaces.loop
+        ours = np.arange(loop.n) < loop.n - len(loop.planes)
+        if ours.sum() < 2:
+            return None
+        survey = surfaces.survey(t, y, np.where(ours, 0.0, 1.0), np.eye(loop.n)[:, ours])
+        return None if survey.affine else loop.size(np.abs(survey.slopes.G).sum(axis=1))
+
     def _account(self, stretch: Stretch) -> None:
         """Warn whenever the error has doubled, so the last warning is never far short."""
         self._error += stretch.error
-        if self._error >= 2 * self._told and self._error > 0:
-            self._told = self._error
+        k = int(self._error.argmax())
+        if self._error[k] >= 2 * self._told and self._error[k] > 0:
+            self._told = self._error[k]
             finer = self._notices.option("max_step", f"{self._h * STEPS_PER_MAX_STEP / 4:.1g}")
             self._notices.add(
                 f"from t = {self._since:.6g} {self._cause}. Fixed steps of {self._h:.2g} s are "
                 f"used, and by t = {stretch.t[-1]:.6g} the error in the states is about "
-                f"{self._error:.1g}. For less, pass {finer}"
+                f"{self._told:.1g}. It is largest in state {k}. For less, pass {finer}"
             )

@@ -1,5 +1,7 @@
 """The method of last resort: fixed steps, in which every switch chatters as it likes."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,8 @@ EVALUATIONS_PER_STEP = 1.5
 """With the run that estimates the error."""
 _STABLE = 1 / 8
 """The longest step, times the fastest rate of the loop. Twice this is still accurate."""
+_LAYER = 3
+"""In steps."""
 
 
 class Stretch(NamedTuple):
@@ -20,8 +24,8 @@ class Stretch(NamedTuple):
     t: Array
     y: Array
     s: Array
-    error: float
-    """An estimate of the largest error in any state."""
+    error: Array
+    """An estimate of the largest error in each state."""
 
     def y_at(self, t: float) -> Array:
         k = min(int(np.searchsorted(self.t, t, side="right")), len(self.t) - 1)
@@ -50,24 +54,31 @@ def stable_step(loop: Loop, t: float, y: Array, scale: Array) -> float:
     return _STABLE / max(float(np.abs(np.linalg.eigvals(J)).max()), 1e-300)
 
 
-def march(loop: Loop, t: float, y: Array, end: float, h: float) -> Stretch:
-    """Adams-Bashforth of order 2. The error is its distance from a run with twice the step."""
+def march(loop: Loop, t: float, y: Array, end: float, h: float, grip: Array | None) -> Stretch:
+    """Adams-Bashforth of order 2. The error is its distance from a run with twice the step.
+
+    :param grip: how fast each switch moves its sigma, if the motion may depend on how the switches
+        are built. The second run then has boundary layers, so that the error includes this
+    """
     times = np.linspace(t, end, 2 * int(np.ceil((end - t) / (2 * h))) + 1)
-    states, s = _adams(loop, times, y)
-    coarse, _ = _adams(loop, times[::2], y)
-    return Stretch(times, states, s, float(np.abs(states[::2] - coarse).max()))
+    other = loop.plain if grip is None else partial(loop.layered, widths=_LAYER * 2 * h * grip)
+    states, sigmas = _adams(loop.plain, times, y)
+    error = np.abs(states[::2] - _adams(other, times[::2], y)[0]).max(axis=0)
+    return Stretch(times, states, _switching_values(loop, sigmas), error)
 
 
-def _adams(loop: Loop, times: Array, y: Array) -> tuple[Array, Array]:
+def _adams(
+    read: Callable[[float, Array], tuple[Array, Array]], times: Array, y: Array
+) -> tuple[Array, Array]:
     h, states, sigmas, last = times[1] - times[0], [y], [], None
     for t in times[:-1].tolist():
-        f, sigma = loop.plain(t, y)
+        f, sigma = read(t, y)
         y, last = y + h * (f if last is None else 1.5 * f - 0.5 * last), f
         if not np.isfinite(y.sum()):
             raise not_finite(t)
         states.append(y)
         sigmas.append(sigma)
-    return np.array(states), _switching_values(loop, np.array(sigmas))
+    return np.array(states), np.array(sigmas)
 
 
 def _switching_values(loop: Loop, sigma: Array) -> Array:

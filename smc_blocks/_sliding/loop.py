@@ -13,6 +13,7 @@ from .foreign import Plane, levels, mix_sides
 from .switch import Switch, active_probe
 
 Field = Callable[[float, Array], ArrayLike]
+_TINY = np.finfo(float).tiny
 
 
 class StalledError(Exception):
@@ -40,6 +41,7 @@ class Loop:
         self._iterated: set[Switch] = set()
         self._s: Array | None = None
         self._pinned: Mask | None = None
+        self._widths: Array | None = None
         self._seen: dict[Switch, Array] = {}
         self._refuse_noise(t, y)
         self.balls = [
@@ -81,6 +83,14 @@ class Loop:
         """y' and the controllers' sigma, with nothing imposed but perhaps their ``s``."""
         self._s, self._pinned = np.full(self.n, np.nan) if s is None else s, None
         return self._evaluate(t, y), self._sigma(true=True)
+
+    def layered(self, t: float, y: Array, widths: Array) -> tuple[Array, Array]:
+        """The same, with a boundary layer on each channel whose width is not zero."""
+        self._widths = widths
+        try:
+            return self.plain(t, y)
+        finally:
+            self._widths = None
 
     def release(self, channels: Mask) -> None:
         ours = self.whole(channels)[: self.n - len(self.planes)]
@@ -137,6 +147,9 @@ class Loop:
             if self.released is None:
                 return s
             return np.where(self.released[self.spans[switch]], switch.law.s(sigma), s)
+        if self._widths is not None:
+            size = hypot(*sigma.tolist()) if isinstance(switch.law, UnitVector) else np.abs(sigma)
+            return sigma / np.maximum(size, self._widths[self.spans[switch]] + _TINY)
         if isinstance(switch.law, UnitVector):  # The same as its law, in a fifth of the time.
             return sigma / (hypot(*sigma.tolist()) or 1.0)
         return switch.law.s(sigma)

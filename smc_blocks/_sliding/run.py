@@ -270,7 +270,13 @@ class Run:
         # An approach that still crosses its surfaces is cheap to follow a little further.
         largest = ARRIVAL_JUMP * (10 if lasting else 1 if (near == mode.held).all() else 1 / 10)
         if isinstance(mode, FirstOrder) and t >= self._rise_from and near.any():
-            if risen := rise(surfaces, state, near, largest):
+            # A relay that has just saturated is near too, and cannot be held.
+            fewer = near & (mode.held | surfaces.gain_vanishes)
+            risen = rise(surfaces, state, near, largest)
+            if not risen and fewer.any() and (fewer != near).any():
+                risen = rise(surfaces, state, fewer, largest)
+            if risen:
+                self._averaging.mind_arrival(state, risen)
                 self._pace.reset(t)
                 return self._enter(self._averaging.unless_unstable(risen), mode)
             cause = cause or (singular_surface(surfaces, state) if lasting else None)
@@ -297,6 +303,7 @@ class Run:
         else:
             return self._fall_back(state, cause.words)
         self.surfaces.widen(t, y)
+        self._rise_from = -np.inf
         self._oscillations.forget(t)
         self._pace.reset(t)
         start, on = blank(self.surfaces, t, y), np.zeros(self.loop.n, dtype=bool)

@@ -101,7 +101,11 @@ def _break_between(surfaces: Surfaces, s: Array, low: Array, high: Array) -> Cau
     jump = "a jump that is not on the surface of a VSC or UVC (those are solved exactly)"
     return Cause(
         f"the rate of state {found.component} has "
-        + (jump if found.is_jump else "a cusp, as of a square root, that the exact method sticks at"),
+        + (
+            jump
+            if found.is_jump
+            else "a cusp, as of a square root, that the exact method sticks at"
+        ),
         found.is_jump,
         find_plane(rates, found, np.where(upward < 0, -scale, scale))
         if len(loop.planes) < _MOST_PLANES
