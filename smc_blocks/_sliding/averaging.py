@@ -36,10 +36,10 @@ class Averaging:
         return switch(surfaces, moved, np.zeros_like(mode.held), may_rise=False)
 
     def mind_arrival(self, before: State, after: State) -> None:
-        """Say so if an approach that had stalled was ended by a move that shows."""
+        """Say so if a stalled approach was ended by a move that shows, and is no dying ripple."""
         move = np.abs(after.y - before.y)
         shares = move / self._surfaces.state_scale()
-        if shares.max() > _RIPPLE:
+        if shares.max() > _RIPPLE and not after.mode.smooth:
             k, channels = int(shares.argmax()), after.mode.higher
             self._notices.add(
                 f"at t = {after.t:.6g} the arrival of {self._surfaces.loop.describe(channels)} was "

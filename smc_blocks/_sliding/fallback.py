@@ -74,13 +74,11 @@ class Fallback:
         return state._replace(t=t, y=y_at(t)), y_at
 
     def _grip(self, t: float, y: Array) -> Array | None:
-        """Each controller's on its own sigma, if there are several and the loop is not affine."""
+        """Each controller's on its own sigma, if the loop is not affine in their s."""
         surfaces, loop = self._surfaces, self._surfaces.loop
         ours = np.arange(loop.n) < loop.n - len(loop.planes)
-        if ours.sum() < 2:
-            return None
         survey = surfaces.survey(t, y, np.where(ours, 0.0, 1.0), np.eye(loop.n)[:, ours])
-        return None if survey.affine else loop.size(np.abs(survey.slopes.G).sum(axis=1))
+        return None if survey.all_affine else loop.size(np.abs(survey.slopes.G).sum(axis=1))
 
     def _account(self, stretch: Stretch) -> None:
         """Warn whenever the error has doubled, so the last warning is never far short."""

@@ -68,7 +68,6 @@ class HigherOrder(Mode):
         self._normal = scale[:, None] * np.linalg.pinv(tangent.H * scale)
         self.structure = analyse(*tangent[:3], scale, self.first_step)
         self.smooth = not (tangent.noise * self.h > 1e-3 * self.surfaces.state_tolerance()).any()
-        """Whether the loop is free of roots of sigma."""
 
     def _linearise(self, t: float, y: Array, w: Array) -> None:
         holding = self.holding
@@ -78,7 +77,10 @@ class HigherOrder(Mode):
         known = self._method
         if known is None or known.scheme is not scheme or abs(known.h / h - 1) > 1e-9:
             rounding = self.surfaces.offset[self.holding.rows] / 2
-            tangent = self.tangent._replace(H=self.tangent.H * ~self.structure.implied[:, None])
+            implied, spare = self.structure.implied, self.structure.spare
+            tangent = self.tangent._replace(
+                H=self.tangent.H * ~implied[:, None], F=self.tangent.F * ~spare
+            )
             known = self._method = Collocation(self._equations, tangent, scheme, h, rounding)
         return known
 
@@ -104,7 +106,7 @@ class HigherOrder(Mode):
         excess = w - self.holding.limit(w)
         if before is None and not excess.any():
             return None
-        orders, _, _, J, F = self.structure
+        orders, *_, J, F = self.structure
         half, F = expm(J * span / 2), np.where(orders > 1, F, self.tangent.F)
         debt = np.zeros(len(J)) if before is None else before
         for push in span * excess @ F.T:
@@ -148,6 +150,7 @@ class HigherOrder(Mode):
         if h < _SHORTEST_STEP * self.first_step:
             return State(t, y, self._point(*self._read(t, y, w), w), self) if w.any() else None
         length = min(_LONG_STEP * h, self.loop.t_last - t) if self.tangent.singular else h
+        w = w * ~(self.structure.spare & (self.structure.orders > 1))  # An integrator is let rest.
         f, level = self._equations(t, y, w)
         step = straight(FULL, t, y - self.toward(level * self.structure.implied), length, f, w)
         for _ in range(_SETTLING_PASSES):
@@ -187,9 +190,9 @@ class HigherOrder(Mode):
         method, converged = self._collocation(guess.scheme, h), False
         once, last = self._unchecked > 0, self._last
         if last is not None and last.scheme is guess.scheme is FULL and h <= 3 * last.h:
-            step, converged, iterations = method.solve(
-                last.continued(t, y, h), tolerance, None, once
-            )
+            better = last.continued(t, y, h)
+            better = better._replace(w=np.where(self.structure.spare, w, better.w))
+            step, converged, iterations = method.solve(better, tolerance, None, once)
         if not converged:
             step, converged, iterations = method.solve(guess, tolerance, None, once)
         error, stages = self._test(method, step, tolerance) if converged else (np.nan, [])

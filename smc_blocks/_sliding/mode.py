@@ -42,6 +42,8 @@ class Mode(ABC):
         """If the run began on surfaces that repel: the projection onto the part of w that grows."""
         self.unfixed = np.zeros(self.loop.n, dtype=bool)
         """The channels whose s the surfaces do not fix, though the motion depends on it."""
+        self.smooth = True
+        """Whether the loop is free of roots of sigma, as far as is known."""
         self.slack = np.zeros(self.loop.n)
         """How far each channel began on the wrong side of its surface."""
 

@@ -29,7 +29,7 @@ from .stalls import (
 from .stepper import Stepper
 from .stops import Stops
 from .surfaces import Surfaces
-from .transitions import ARRIVAL_JUMP, blank, rise, switch
+from .transitions import ARRIVAL_JUMP, blank, rests_beside, rise, switch
 
 Inside = Callable[[], Callable[[float], Array]]
 """Makes the function that gives y inside the latest step, and logs s there."""
@@ -147,7 +147,8 @@ class Run:
             after = self._remove(after, cause)
         short = h < _SHORT * self._stepper.max_step and step.t < self._stops.next
         if self._pace.due(after.t, short, switched) and after.t >= self._fallback.until:
-            after = self._after_short_steps(after, step.stages, self._pace.lasting)
+            lasting = self._pace.lasting and after.t >= self._rise_from
+            after = self._after_short_steps(after, step.stages, lasting)
         return after, partial(self._inside, state, step, drift_limit)
 
     def _integrate(self, state: State) -> Step | None:
@@ -211,7 +212,9 @@ class Run:
         if isinstance(mode, HigherOrder) and (touching & mode.higher).any():
             self._rise_from = t + mode.first_step
         y = y if point.debt is None else y - point.debt
-        after = self._switch(State(t, y, point, mode), touching)
+        if rests_beside(there := State(t, y, point, mode), touching):
+            return self._enter(there, mode)
+        after = self._switch(there, touching)
         # A crossing that the loop denies is an explicit step's overshoot of a square root.
         denied = touching & mode.free_relays & (after.mode.side == mode.side)
         self._stepper.stiff |= bool((denied & self.surfaces.gain_vanishes).any())
@@ -231,9 +234,9 @@ class Run:
         t, y, point, mode = state
         if np.count_nonzero(mode.unfixed):
             self.notices.add(
-                f"at t = {t:.6g} the surfaces of {self.loop.describe(mode.unfixed)} are "
-                "dependent, so they do not fix the motion: it depends on how the switches are "
-                "built. This run shows one possibility. To choose, give the controllers a layer",
+                f"at t = {t:.6g} the surfaces of {self.loop.describe(mode.unfixed)} do not fix "
+                "the motion: they are dependent, or several inputs balance. This run shows one "
+                "possibility. To choose, give the controllers a layer",
                 subject="dependent surfaces",
             )
         self._stepper.enter(state, before)

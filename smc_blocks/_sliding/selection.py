@@ -17,6 +17,7 @@ _AT_REST = 3e-5
 """A relay that meets its surface at this share of its top speed has all but stopped on it."""
 _TIE_BREAK = 1e-6
 """The width of the layer that picks one s where the surfaces are dependent."""
+_SPENT = 0.99
 
 
 class Choice(NamedTuple):
@@ -38,18 +39,21 @@ def select(surfaces: Surfaces, before: State, on: Mask, frozen: Mask) -> Choice:
     to it, and any within rounding of it. The ``frozen`` ones keep their s.
     """
     loop, (t, y, point, old) = surfaces.loop, before
-    s, barred = point.s.clip(-1, 1), frozen.copy()
+    s, barred, brought = point.s.clip(-1, 1), frozen.copy(), np.zeros_like(on)
     for _ in range(_PASSES + loop.n):
         sigma = surfaces.read(t, y, s)[1]
         near = np.where(loop.in_ball, surfaces.tolerance(t, y), 16 * surfaces.band(t))
         near = np.where(old.held, 0.999 * surfaces.drift_limit(t, y), near)
+        # Off its surface, a square root has a grip that would pass for first-order sliding.
+        barred |= old.higher & (loop.size(sigma) > surfaces.negligible() / 20)
         touching = (on | (loop.size(sigma) <= near)) & ~barred
         s = np.where(frozen, s, np.where(loop.in_ball, np.nan, np.where(sigma < 0, -1.0, 1.0)))
         s[touching] = 0
         ties = find_ties(surfaces, t, y, s, touching)
         came_from = np.where(old.free_balls, np.sign(sigma), old.side)
         beyond = np.where(came_from != 0, -came_from, old.beyond)
-        choice = _choose(surfaces, before, hold(loop, s, touching, ties), ties, beyond)
+        trial = hold(loop, s, touching, ties)
+        choice = _choose(surfaces, before, trial, ties, beyond, _guess(before, trial, brought))
         mode, point = choice.state.mode, choice.state.point
         if not np.isfinite(point.f).all():
             raise not_finite(t)
@@ -59,7 +63,11 @@ def select(surfaces: Surfaces, before: State, on: Mask, frozen: Mask) -> Choice:
         # What the control cannot bring back to its surface is off it, however close.
         stuck = mode.held & (loop.size(point.sigma) > surfaces.drift_limit(t, y) / 2)
         barred, s = barred | stuck, point.s.clip(-1, 1)
-        if not (stuck.any() or jumped):
+        # The move onto one surface may end on another, which depends on it.
+        brought = ~touching & ~barred & (loop.size(point.sigma) <= near)
+        if brought.any():
+            y, before = moved, before._replace(y=moved)
+        if not (stuck.any() or jumped or brought.any()):
             break
     left = old.held | (old.slack > 0) & (old.side == mode.side)
     wrong_side = np.maximum(-mode.side * point.sigma, 0)
@@ -68,11 +76,11 @@ def select(surfaces: Surfaces, before: State, on: Mask, frozen: Mask) -> Choice:
 
 
 def _choose(
-    surfaces: Surfaces, before: State, trial: Holding, ties: Array, beyond: Array
+    surfaces: Surfaces, before: State, trial: Holding, ties: Array, beyond: Array, guess: Array
 ) -> Choice:
     loop, t, y, rows = surfaces.loop, before.t, before.y, trial.rows
     nothing = np.zeros(loop.n, dtype=bool)
-    guess, slow = _guess(before, trial), _resting_rate(surfaces, t, y)
+    slow = _resting_rate(surfaces, t, y)
     if len(rows) and guess.all():
         crossing = FirstOrder(surfaces, hold(loop, trial.s(guess), nothing, ties), beyond)
         point = crossing.at(t, y)
@@ -106,6 +114,10 @@ def _choose(
     state = State(t, y, mode.at(t, y), mode)
     if len(rows) > 1:
         mode.unfixed = _unfixed(before, state, trial, survey.slopes, slides)
+    if before.mode.blank and not (survey.affine or at_jump or survey.rate[rows].any()):
+        # A start at which s = 0 balances too, but only as a pencil does on its point.
+        apart = np.abs(state.point.f - before.point.f) > 1e-6 * np.abs(F).sum(axis=1)
+        mode.unfixed |= held & (apart & F.any(axis=1)).any()
     return Choice(state, at_rest)
 
 
@@ -118,10 +130,11 @@ def _resting_rate(surfaces: Surfaces, t: float, y: Array) -> Array:
     return share * surfaces.peak_rate + surfaces.negligible() / (50 * surfaces.time_scale)
 
 
-def _guess(before: State, trial: Holding) -> Array:
+def _guess(before: State, trial: Holding, brought: Mask) -> Array:
     """The side that each relay on a surface is first tried on, or 0 to try sliding.
 
-    Where Filippov's solution is not unique, this decides: a lone arrival crosses if it can.
+    Where Filippov's solution is not unique, this decides: a lone arrival crosses if it can, and a
+    relay that another's arrival has ``brought`` to its surface keeps its side.
     """
     old, rows = before.mode, trial.rows
     arriving = old.free_relays[rows]
@@ -129,7 +142,7 @@ def _guess(before: State, trial: Holding) -> Array:
         return np.zeros(len(rows))
     s = before.point.s[rows]
     saturated = (old.held & ~old.loop.in_ball)[rows] & (np.abs(s) > 1)
-    return np.where(saturated, np.sign(s), -old.side[rows])
+    return np.where(saturated, np.sign(s), np.where(brought, old.side, -old.side)[rows])
 
 
 def _by_pivoting(
@@ -199,17 +212,18 @@ def _null_space(G: Array, precision: float) -> Array:
 
 
 def _unfixed(before: State, state: State, trial: Holding, slopes: Slopes, slides: Mask) -> Mask:
-    surfaces, rows, F = state.mode.surfaces, trial.rows, slopes.F
+    surfaces, rows = state.mode.surfaces, trial.rows
+    F = slopes.F / surfaces.state_scale()[:, None]
     G, unfixed = slopes.G[rows], np.zeros(len(rows), dtype=bool)
     slack = surfaces.noise()[rows] + 10 * _TIE_BREAK * np.abs(G).sum(axis=1)
     stay = trial.size(state.rate()[rows]) <= slack
     stay |= slides & ~surfaces.loop.in_ball[rows]
     null = _null_space(G[np.ix_(stay, stay)], surfaces.slope_precision())
-    matters = (np.abs(F[:, stay] @ null) > 1e-6 * np.abs(F).sum(axis=1)[:, None]).any(axis=0)
+    matters = np.abs(F[:, stay] @ null).max(axis=0) > 1e-6 * np.abs(F).max()
     # Once one of them is spent, whether the rest take over depends on how they are built.
     old = before.mode
-    spent = (old.held & ~old.higher & (surfaces.loop.size(before.point.s) > 1 - SATURATED))[rows]
-    matters |= (spent | (old.side * state.mode.side < 0)[rows])[stay].any()
+    spent = (old.held & ~old.higher & (surfaces.loop.size(before.point.s) > _SPENT))[rows]
+    matters |= spent[stay].any()
     unfixed[stay] = (np.abs(null[:, matters]) > 1e-6).any(axis=1)
     return trial.lift @ unfixed != 0
 

@@ -8,7 +8,6 @@ from .._base import Array, Mask
 
 HIGHEST_ORDER = 3
 _CANCELLED = 1e-7
-_ROUNDING = 1e-10
 _OWN_SURFACE = 1e3
 """How much a switch's own surface is preferred as its pivot."""
 
@@ -17,6 +16,8 @@ class Structure(NamedTuple):
     orders: Array
     implied: Mask
     """The surfaces that no switch is left for, as that on x when one on x' is held."""
+    spare: Mask
+    """The switches that no surface is left for."""
     impulse: Array
     """A projection onto the jumps of y that impulses in w make, keeping sigma's derivatives."""
     J: Array
@@ -51,13 +52,13 @@ def analyse(J: Array, F: Array, H: Array, scale: Array, h: float) -> Structure:
         if order > 1 and (orders == order).any():
             chain = [np.linalg.matrix_power(sliding[0], k) @ sliding[1] for k in range(1, order)]
             made += [link.T[orders == order] / scale for link in chain]
-        C = C @ A * (np.abs(C @ A) > _ROUNDING * np.abs(C) @ np.abs(J))
-    effects = np.abs([H @ F, H @ J @ F]).sum(axis=2)
-    orders[orders == 0] = 2 if (rows_left & (effects[0] < horizon * effects[1])).any() else 1
+        C = C @ A * (np.abs(C @ A) > _CANCELLED * np.abs(C) @ np.abs(J))
+    effects, spare = np.abs([H @ F, H @ J @ F]).sum(axis=2), orders == 0
+    orders[spare] = 2 if (rows_left & (effects[0] < horizon * effects[1])).any() else 1
     sees = orthonormal(np.vstack([rows * ~rows_left[:, None] for rows in seen]))
     makes = orthonormal(np.vstack(made))
     impulse = makes.T @ np.linalg.pinv(sees @ makes.T, 1e-9) @ sees
-    return Structure(orders, rows_left, scale[:, None] * impulse / scale, *sliding)
+    return Structure(orders, rows_left, spare, scale[:, None] * impulse / scale, *sliding)
 
 
 def orthonormal(rows: Array) -> Array:

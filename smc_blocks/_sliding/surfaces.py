@@ -32,6 +32,9 @@ class Survey(NamedTuple):
     direct: Array
     """The change in sigma itself, as a share of its size."""
     affine: bool
+    """Whether sigma' is affine in w."""
+    all_affine: bool
+    """Whether y' is."""
 
 
 class Surfaces:
@@ -218,6 +221,11 @@ class Surfaces:
         def chords(values: Array) -> Array:
             return (values[1 : k + 1] - values[k + 1 : 2 * k + 1]).T / 2
 
+        def straight(values: Array, slack: Array) -> bool:
+            bends = values[1 : k + 1] + values[k + 1 : 2 * k + 1] - 2 * values[0]
+            bends = np.abs([*bends, values[-1] - values[0] - chords(values) @ inner])
+            return bool((bends <= slack).all())
+
         F = chords(fs)
         self.speed = self.loop.size(self._abs_H @ (np.abs(F).sum(axis=1) + np.abs(fs[0])))
         rates = np.array(
@@ -226,8 +234,7 @@ class Surfaces:
         F, G = self._clean(F, chords(rates))
         self.speed = np.maximum(self.speed, self.loop.size(np.abs(rates).max(axis=0)))
         slack = 1e-8 * self.speed + self.noise()
-        bends = rates[1 : k + 1] + rates[k + 1 : 2 * k + 1] - 2 * rates[0]
-        bends = np.abs([*bends, rates[-1] - rates[0] - chords(rates) @ inner])
+        affine = straight(rates, slack), straight(fs, 1e-8 * np.abs(fs).max(axis=0))
         direct = np.maximum(np.abs(chords(sigmas)) - self.band(t)[:, None], 0)
         direct /= (self.scale + np.finfo(float).tiny ** 0.5)[:, None]
         if not self.linear:
@@ -236,4 +243,4 @@ class Surfaces:
             else:
                 self.linear = bool((np.abs(rates[0] - self.H @ fs[0]) <= slack).all())
         self._anchor_y, self._anchor_sigma = y, sigmas[0]
-        return Survey(rates[0], Slopes(F, G), direct, bool((bends <= slack).all()))
+        return Survey(rates[0], Slopes(F, G), direct, *affine)

@@ -14,6 +14,8 @@ ARRIVAL_JUMP = 3e-3
 """The share of its size by which a state may be moved, to end an arrival that has all but ended."""
 _RESUMING_JUMP = 1e-4
 """The same, to go on holding after an event. More than this is a transient, and is followed."""
+_CREEPING = 1e-8
+"""As a share of a sigma's top speed."""
 
 
 def blank(surfaces: Surfaces, t: float, y: Array) -> State:
@@ -43,6 +45,23 @@ def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State
     if stopped and (state := _rise(surfaces, before, choice.state, choice.at_rest, ARRIVAL_JUMP)):
         return state
     return choice.state
+
+
+def rests_beside(state: State, on: Mask) -> bool:
+    """Let a free relay keep its side, if other channels' sliding has taken its sigma to zero.
+
+    That takes for ever, as friction's velocity does on a servo's surface. It has crossed by error.
+    """
+    t, y, _, mode = state
+    surfaces, limit = mode.surfaces, mode.surfaces.drift_limit(t, y)
+    may = mode.free_relays & ~surfaces.gain_vanishes & (mode.slack < limit / 2)
+    if not (mode.sliding and on.any() and may[on].all()):
+        return False
+    slow = _CREEPING * surfaces.peak_rate + limit / surfaces.time_scale
+    if (np.abs(state.rate()) > slow)[on].any():
+        return False
+    mode.slack = np.where(on, limit, mode.slack)
+    return True
 
 
 def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float | Array) -> State | None:
@@ -77,7 +96,7 @@ def _rise(
     # A start there is not enough if the motion is unstable, as a relay's is at third order.
     came = surfaces.peak_rate * surfaces.time_scale > 100 * surfaces.negligible()
     came = came[state.mode.holding.rows]
-    orders, _, _, J, F = state.mode.structure
+    orders, *_, J, F = state.mode.structure
     unproved = ~came & (orders == 2)
     grip = (state.mode.tangent.H @ J @ F)[np.ix_(unproved, unproved)]
     if (orders[~came] > 2).any() or (np.linalg.eigvals(grip).real > 0).any():

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from benchmarks.random_loops.generator import CHANCES, draw
-from benchmarks.random_loops.judge import compare, judge
+from benchmarks.random_loops.judge import attempt, compare, judge
 from benchmarks.random_loops.reference import TIMES, reference
 
 from ..deploy.firmware import needs_c
@@ -48,3 +49,25 @@ def test_loops_are_right():
     first = outcomes[0].attempt
     nudged = first._replace(x=first.x + 0.002)
     assert compare(nudged, *reference(first.loop, *GRID)).verdict == "silently wrong"
+
+
+@pytest.mark.parametrize(
+    ("seed", "most"),
+    [(13, 30_000), (312, 12_000), (1566, 20_000), (1670, 2000), (2389, 8000), (2420, 12_000)],
+)
+def test_hard_loops_are_right_and_cheap(seed, most):
+    """Stages and coupled relays behind lags, a fold, and super-twisting beside other switches."""
+    outcome = judge(draw(seed), [GRID, (16_000_000, 64)])
+    assert outcome.verdict == "right" and outcome.attempt.evaluations < most, str(outcome)
+
+
+@pytest.mark.parametrize("seed", [22, 996, 2192])
+def test_friction_that_leaves_the_motion_open_is_warned_of(seed):
+    assert "do not fix the motion" in attempt(draw(seed)).said
+
+
+def test_a_loop_that_is_too_hard_ends_in_fixed_steps():
+    """A unit vector slides on the jumps of its on/off stages."""
+    outcome = judge(draw(2180), [GRID])
+    assert "Fixed steps" in outcome.attempt.said and not outcome.understated
+    assert outcome.distance < 0.01 and outcome.attempt.evaluations < 50_000

@@ -40,6 +40,32 @@ def test_an_oblique_surface_that_is_met_while_another_is_held():
     )
 
 
+def servo(t, x):
+    return x[1] + 8 * (x[0] - 0.3)
+
+
+@pytest.mark.parametrize("host", HOSTS)
+@pytest.mark.parametrize("limit", [np.inf, 6])
+def test_a_servo_comes_to_rest_against_friction_with_no_warning(host, limit):
+    """Both surfaces end at zero. They share one input, so the motion is not open."""
+
+    def f(t, x, s):
+        return [x[1], (np.clip(-10 * s[0], -limit, limit) - 1.5 * np.sign(x[1]) + 0.7) / 2]
+
+    run = host(**of_relays(f, servo), x0=[0, 0], T=10)
+    assert_allclose(run.x[:, -1], [0.3, 0], atol=1e-8)
+
+
+@pytest.mark.parametrize("host", HOSTS)
+def test_super_twisting_holds_the_friction_of_a_velocity_that_dies_away(host):
+    def f(t, x, s):
+        force = x[2] - 12 * abs(servo(t, x)) ** 0.5 * s[0]
+        return [x[1], (force - 1.5 * np.sign(x[1]) - x[1] / 2) / 2, -40 * s[0]]
+
+    run = host(**of_relays(f, servo), x0=[0, 0, 0], T=6)
+    assert np.abs(run.x[:, run.t > 3] - [[0.3], [0], [1.5]]).max() < 1e-5
+
+
 def test_friction_on_the_relays_own_surface_is_one_switch_with_it():
     """It arrives at t = 1/3, and then s is 1.2 / 1.5."""
     loop = of_relays(lambda t, x, s: [1.2 - s[0] - np.sign(x[0]) / 2, s[0]], first)
@@ -67,6 +93,18 @@ def test_a_moving_surface_gets_fixed_steps_and_an_estimate_that_holds():
     said = float(re.search(r"about (\S+)\. ", str(caught[-1].message))[1])
     assert np.abs(run.x[0] - np.sin(np.minimum(run.t, 1))).max() < said < 0.01
     assert np.diff(run.t)[-5] == pytest.approx(0.05)
+
+
+def test_the_estimate_includes_what_a_layer_would_change():
+    """Chattering makes the product of two switches 1, where a layer makes it 0."""
+
+    def f(t, x, s):
+        return [-s[0], -s[1], s[0] * s[1], -2 * np.sign(x[3] - np.sin(t))]
+
+    with pytest.warns(UserWarning, match="largest in state 2") as caught:
+        run = in_scipy(**of_relays(f, lambda t, x: x[:2], 2), x0=[0, 0, 0, 0], T=1)
+    said = float(re.search(r"about (\S+)\. ", str(caught[-1].message))[1])
+    assert 0.1 < abs(run.x[2, -1]) < 2 * said
 
 
 def test_a_moving_surface_in_a_stiff_model_is_refused():

@@ -51,6 +51,17 @@ def test_the_integrator_holds_the_disturbance(k1, start):
     assert loop["f"].calls < 3500
 
 
+@every_host
+def test_super_twisting_holds_while_another_relay_is_driven_off_and_returns(host):
+    def f(t, x, s):
+        twist = x[1] - 1.5 * abs(x[0]) ** 0.5 * s[0]
+        return [twist + np.sin(t) / 2, -1.1 * s[0], 1.5 * np.sin(t) - s[1]]
+
+    run = host(**of_relays(f, lambda t, x: x[::2], 2), x0=[0, 0, 0], T=7)
+    assert run.x[2].max() > 0.5 > -0.5 > run.x[2].min()
+    assert_allclose(run.x[:2], [0 * run.t, -np.sin(run.t) / 2], atol=1e-6)
+
+
 @pytest.mark.parametrize(
     "d", [lambda t: 0.5 * (t > 1.03), lambda t: np.tanh(2 * t - 3) + np.tanh(3)]
 )

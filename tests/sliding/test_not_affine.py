@@ -128,6 +128,53 @@ def test_of_several_equivalent_controls_the_first_that_a_layer_meets_is_taken():
     assert_allclose(run.x[:, -1], [0, 0.5 + 0.75], atol=1e-8)
 
 
+@every_host
+def test_an_equivalent_control_is_kept_until_it_ends(host):
+    """From a load of 0.3 on, s = 1 would leave. A layer holds until 0.51, at s = 0.3."""
+
+    def f(t, x, s):
+        return [t / 2 - 2 * np.clip(s[0], -0.3, 0.3) + 0.3 * s[0]]
+
+    run = host(**of_relays(f, first), x0=[-1e-3], T=2)
+    t = np.maximum(run.t, 1.02)
+    late = run.t > 0.1
+    assert_allclose(run.x[0, late], ((t**2 - 1.02**2) / 4 - 0.3 * (t - 1.02))[late], atol=1e-5)
+
+
+@every_host
+def test_an_on_off_stage_holds_against_a_weaker_relay_on_its_surface(host):
+    def f(t, x, s):
+        return np.array([0.5 + 1.3 * s[0], 0]) - 2 * np.sign(s[0])
+
+    run = host(**of_relays(f, first), x0=[-0.6, 0], T=2)
+    assert_allclose(run.x[:, -1], [0, 2 * 0.5 - 0.5 * 1.5], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("host", "stage"),
+    [(host, "one-sided limit") for host in HOSTS] + [(in_scipy, name) for name in STAGES],
+)
+def test_any_stage_before_a_lag(host, stage):
+    """The lag's state comes to balance the load, and the logged u is what would hold it there."""
+
+    def f(t, x, s):
+        return [x[1] - 0.4, (STAGES[stage](-s[0]) - x[1]) / 0.02]
+
+    run = host(**of_relays(f, first), x0=[-0.1, 0], T=3)
+    assert_allclose(run.x[:, -1], [0, 0.4], atol=1e-7)
+    around = [STAGES[stage](-run.u[0, -1] + step) for step in (-1e-6, 1e-6)]
+    assert around[0] <= 0.4 <= around[1]
+
+
+def test_a_start_at_one_of_several_balances_is_warned_of():
+    def f(t, x, s):
+        return [s[0] - 3 * (s[0] - np.clip(s[0], -0.5, 0.5)), s[0]]
+
+    with pytest.warns(UserWarning, match="several inputs balance"):
+        run = in_scipy(**of_relays(f, first), x0=[0, 0], T=1)
+    assert_allclose(np.abs(run.x[:, -1]), [0, 0.75], atol=1e-8)
+
+
 def test_several_inputs_take_the_limit_of_the_layer():
     """With s = (0.3, 0.5 / 0.94). The integrals of |u| and u^2 are those of that s."""
 
