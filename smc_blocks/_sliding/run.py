@@ -29,7 +29,7 @@ from .stalls import (
 from .stepper import Stepper
 from .stops import Stops
 from .surfaces import Surfaces
-from .transitions import ARRIVAL_JUMP, blank, rests_beside, rise, switch
+from .transitions import blank, end_approach, rests_beside, switch
 
 Inside = Callable[[], Callable[[float], Array]]
 """Makes the function that gives y inside the latest step, and logs s there."""
@@ -71,7 +71,10 @@ class Run:
         if before is None:
             before = blank(self.surfaces, t, y)
         state = before._replace(t=t, y=y)
-        return state if t < self._fallback.until else self._switch(state)
+        try:
+            return state if t < self._fallback.until else self._switch(state)
+        except StalledError as cause:
+            return self._fall_back(state, str(cause))
 
     def advance(self, state: State) -> tuple[State, Inside]:
         """The next state at a later time, and the way to it."""
@@ -111,6 +114,9 @@ class Run:
         # A linear sigma' has no jump at the corner of an input, and so the mode goes on.
         elif at_stop and (searched or not surfaces.linear):
             state = self._switch(state)
+        first = not self._steps and state.mode.sliding
+        if first and (cause := switch_on_surface(state)) and cause.plane:
+            state = self._remove(state, cause)
         if at_stop:
             surfaces.met_corner = searched and not stops.expect_another(state)
         if surfaces.met_corner and state.mode.sliding:
@@ -265,20 +271,12 @@ class Run:
 
     def _after_short_steps(self, state: State, stages: list[Stage], lasting: bool) -> State:
         """Try the exact remedies; and fixed steps, once the short ones are ``lasting``."""
-        surfaces, (t, _, point, mode) = self.surfaces, state
+        surfaces, (t, _, _, mode) = self.surfaces, state
         cause = foreign_switch(surfaces, state, stages)
         if cause and cause.plane:
             return self._remove(state, cause)
-        near = mode.held | (self.loop.size(point.sigma) <= surfaces.negligible())
-        # An approach that still crosses its surfaces is cheap to follow a little further.
-        largest = ARRIVAL_JUMP * (10 if lasting else 1 if (near == mode.held).all() else 1 / 10)
-        if isinstance(mode, FirstOrder) and t >= self._rise_from and near.any():
-            # A relay that has just saturated is near too, and cannot be held.
-            fewer = near & (mode.held | surfaces.gain_vanishes)
-            risen = rise(surfaces, state, near, largest)
-            if not risen and fewer.any() and (fewer != near).any():
-                risen = rise(surfaces, state, fewer, largest)
-            if risen:
+        if isinstance(mode, FirstOrder) and t >= self._rise_from:
+            if risen := end_approach(state, lasting):
                 self._averaging.mind_arrival(state, risen)
                 self._pace.reset(t)
                 return self._enter(self._averaging.unless_unstable(risen), mode)

@@ -10,14 +10,12 @@ from .holding import Holding, find_ties, hold
 from .inclusion import choose_relays, unit_gaps
 from .loop import not_finite
 from .mode import FirstOrder, State
+from .openness import TIE_BREAK, null_space, on_a_knife_edge, unfixed
 from .surfaces import Slopes, Surfaces, Survey
 
 _PASSES = 4
 _AT_REST = 3e-5
 """A relay that meets its surface at this share of its top speed has all but stopped on it."""
-_TIE_BREAK = 1e-6
-"""The width of the layer that picks one s where the surfaces are dependent."""
-_SPENT = 0.99
 
 
 class Choice(NamedTuple):
@@ -113,11 +111,9 @@ def _choose(
     )
     state = State(t, y, mode.at(t, y), mode)
     if len(rows) > 1:
-        mode.unfixed = _unfixed(before, state, trial, survey.slopes, slides)
-    if before.mode.blank and not (survey.affine or at_jump or survey.rate[rows].any()):
-        # A start at which s = 0 balances too, but only as a pencil does on its point.
-        apart = np.abs(state.point.f - before.point.f) > 1e-6 * np.abs(F).sum(axis=1)
-        mode.unfixed |= held & (apart & F.any(axis=1)).any()
+        mode.unfixed = unfixed(before, state, trial, survey.slopes, slides)
+    if before.mode.blank and not at_jump and on_a_knife_edge(before, state, trial, survey):
+        mode.unfixed |= held
     return Choice(state, at_rest)
 
 
@@ -152,8 +148,8 @@ def _by_pivoting(
     rows = trial.rows
     a, G, noise = survey.rate[rows], survey.slopes.G[rows], surfaces.noise()[rows]
     authority, relays = np.abs(G).sum(axis=1), ~surfaces.loop.in_ball[rows]
-    if _null_space(G, surfaces.slope_precision()).size:
-        G = G - _TIE_BREAK * np.diag(authority)
+    if null_space(G, surfaces.slope_precision()).size:
+        G = G - TIE_BREAK * np.diag(authority)
     w, held, gaps = guess, guess == 0, np.zeros(len(rows))
     for _ in range(_PASSES):
         pattern = np.where(held, 0, w)
@@ -199,33 +195,6 @@ def _by_balance(
             break
     slides = solved & (loop.in_ball[rows] | (np.abs(w) <= 1 + SATURATED / 2))
     return _Found(trial.limit(w), slides, at_jump)
-
-
-def _null_space(G: Array, precision: float) -> Array:
-    """The changes in w that move no surface, among the switches that move one by themselves."""
-    authority, acts = np.abs(G).sum(axis=1), G.any(axis=0)
-    if acts.sum() < 2:
-        return np.zeros((len(G), 0))
-    scaled = G[:, acts] / np.where(authority > 0, authority, 1)[:, None]
-    _, values, basis = np.linalg.svd(scaled)
-    return np.eye(len(G))[:, acts] @ basis[values <= precision].T
-
-
-def _unfixed(before: State, state: State, trial: Holding, slopes: Slopes, slides: Mask) -> Mask:
-    surfaces, rows = state.mode.surfaces, trial.rows
-    F = slopes.F / surfaces.state_scale()[:, None]
-    G, unfixed = slopes.G[rows], np.zeros(len(rows), dtype=bool)
-    slack = surfaces.noise()[rows] + 10 * _TIE_BREAK * np.abs(G).sum(axis=1)
-    stay = trial.size(state.rate()[rows]) <= slack
-    stay |= slides & ~surfaces.loop.in_ball[rows]
-    null = _null_space(G[np.ix_(stay, stay)], surfaces.slope_precision())
-    matters = np.abs(F[:, stay] @ null).max(axis=0) > 1e-6 * np.abs(F).max()
-    # Once one of them is spent, whether the rest take over depends on how they are built.
-    old = before.mode
-    spent = (old.held & ~old.higher & (surfaces.loop.size(before.point.s) > _SPENT))[rows]
-    matters |= spent[stay].any()
-    unfixed[stay] = (np.abs(null[:, matters]) > 1e-6).any(axis=1)
-    return trial.lift @ unfixed != 0
 
 
 def _refuse_feedthrough(

@@ -61,8 +61,8 @@ def analyse(J: Array, F: Array, H: Array, scale: Array, h: float) -> Structure:
     return Structure(orders, rows_left, spare, scale[:, None] * impulse / scale, *sliding)
 
 
-def orthonormal(rows: Array) -> Array:
+def orthonormal(rows: Array, precision: float = 1e-9) -> Array:
     """Orthonormal rows with the same span, whatever the rows' lengths."""
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     _, values, basis = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1), full_matrices=False)
-    return basis[values > 1e-9]
+    return basis[values > precision]

@@ -69,25 +69,52 @@ def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float | Arra
     return _rise(surfaces, state, state, channels, largest)
 
 
+def end_approach(state: State, stalled: bool) -> State | None:
+    """Hold the channels whose sigma has become negligible; None if there is no way to."""
+    surfaces, held = state.mode.surfaces, state.mode.held
+    near = held | (surfaces.loop.size(state.point.sigma) <= surfaces.negligible())
+    # An approach that still crosses its surfaces is cheap to follow a little further.
+    largest = ARRIVAL_JUMP * (10 if stalled else 1 if (near == held).all() else 1 / 10)
+    risen = rise(surfaces, state, near, largest) if near.any() else None
+    # A relay that has just saturated is near too, and cannot be held.
+    fewer = near & (held | surfaces.gain_vanishes)
+    if risen is None and fewer.any() and (fewer != near).any():
+        return rise(surfaces, state, fewer, largest)
+    return risen
+
+
+def _all_but_there(state: State) -> Mask:
+    """The free channels that come to rest along with those that are raised.
+
+    So does the twisting law's switch on sigma', and each of several coupled super-twisting laws.
+    """
+    t, y, point, mode = state
+    surfaces = mode.surfaces
+    near = np.maximum(surfaces.negligible(), surfaces.tolerance(t, y))
+    there = ~mode.held & (mode.loop.size(point.sigma) <= near)
+    if not there.any():
+        return there
+    way = mode.loop.size(state.rate()) * surfaces.time_scale
+    return there & (way <= 1000 * surfaces.drift_limit(t, y) + surfaces.scale / 100)
+
+
 def _rise(
     surfaces: Surfaces, before: State, first_order: State, channels: Mask, largest: float | Array
 ) -> State | None:
     loop, (t, y, _, mode) = surfaces.loop, first_order
-    held, state = channels | mode.held, None
+    held, early, state = channels | mode.held, np.zeros_like(channels), None
     for _ in range(loop.n):
         ties = find_ties(surfaces, t, y, np.where(held, 0, mode.holding.fixed), held)
         holding = hold(loop, mode.holding.fixed, held, ties)
         risen = raise_order(surfaces, holding, before._replace(y=y), mode.beyond, largest)
-        if risen is None:
-            break
-        # A switch on sigma', as in the twisting law, has come to rest with the one on sigma.
-        state, there = risen, ~held & (loop.size(risen.point.sigma) <= surfaces.tolerance(t, y))
-        if there.any():
-            way = loop.size(state.rate()) * surfaces.time_scale
-            there &= way <= 1000 * surfaces.drift_limit(t, y) + surfaces.scale / 100
+        if risen and (early & ~risen.mode.higher).any():
+            break  # A relay that has a grip arrives by itself, and exactly.
+        state, latest = risen or state, risen or first_order
+        there = ~held & _all_but_there(latest)
         if not there.any():
             break
-        held = held | there
+        early |= there & (loop.size(latest.point.sigma) > surfaces.tolerance(t, y))
+        held, largest = held | there, np.maximum(largest, ARRIVAL_JUMP)
     if state is None:
         return None
     assert isinstance(state.mode, HigherOrder)

@@ -61,7 +61,7 @@ def test_hard_loops_are_right_and_cheap(seed, most):
     assert outcome.verdict == "right" and outcome.attempt.evaluations < most, str(outcome)
 
 
-@pytest.mark.parametrize("seed", [22, 996, 2192])
+@pytest.mark.parametrize("seed", [22, 996, 2192, 4070])
 def test_friction_that_leaves_the_motion_open_is_warned_of(seed):
     assert "do not fix the motion" in attempt(draw(seed)).said
 

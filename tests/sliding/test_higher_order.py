@@ -52,6 +52,20 @@ def test_the_integrator_holds_the_disturbance(k1, start):
 
 
 @every_host
+def test_coupled_super_twisting_laws_arrive_together(host):
+    B = np.array([[1, 0.4], [-0.3, 1]])
+
+    def f(t, x, s):
+        u = x[2:] - [3, 4] * np.abs(x[:2]) ** 0.5 * s
+        return np.r_[B @ u + [np.sin(t), np.cos(2 * t)], [-5, -6] * s]
+
+    run = host(**of_relays(f, lambda t, x: x[:2], 2), x0=[1, -1, 0, 0], T=8)
+    t, x = run.t[run.t > 1], run.x[:, run.t > 1]
+    assert np.abs(x[:2]).max() < 1e-13
+    assert_allclose(B @ x[2:], [-np.sin(t), -np.cos(2 * t)], atol=1e-5)
+
+
+@every_host
 def test_super_twisting_holds_while_another_relay_is_driven_off_and_returns(host):
     def f(t, x, s):
         twist = x[1] - 1.5 * abs(x[0]) ** 0.5 * s[0]

@@ -1,0 +1,61 @@
+"""Find where first-order sliding leaves the motion open."""
+
+import numpy as np
+
+from .._base import Array, Mask
+from .holding import Holding
+from .mode import State
+from .structure import orthonormal
+from .surfaces import Slopes, Survey
+
+TIE_BREAK = 1e-6
+"""The width of the layer that picks one s where the surfaces are dependent."""
+_SPENT = 0.99
+_NONE = 1e-6
+"""A share that is no more than the error of a slope."""
+
+
+def null_space(G: Array, precision: float) -> Array:
+    """The changes in w that move no surface, among the switches that move one by themselves."""
+    authority, acts = np.abs(G).sum(axis=1), G.any(axis=0)
+    if acts.sum() < 2:
+        return np.zeros((len(G), 0))
+    scaled = G[:, acts] / np.where(authority > 0, authority, 1)[:, None]
+    _, values, basis = np.linalg.svd(scaled)
+    return np.eye(len(G))[:, acts] @ basis[values <= precision].T
+
+
+def unfixed(before: State, state: State, trial: Holding, slopes: Slopes, slides: Mask) -> Mask:
+    """The channels whose s the surfaces do not fix, though the motion depends on it."""
+    surfaces, rows, old = state.mode.surfaces, trial.rows, before.mode
+    scale, G = surfaces.state_scale(), slopes.G[rows]
+    slack = surfaces.noise()[rows] + 10 * TIE_BREAK * np.abs(G).sum(axis=1)
+    stay = (trial.size(state.rate()[rows]) <= slack) | (slides & ~surfaces.loop.in_ball[rows])
+    if stay.sum() < 2:
+        return np.zeros(surfaces.loop.n, dtype=bool)
+    F, G = slopes.F[:, stay] / scale[:, None], G[np.ix_(stay, stay)]
+    # A switch with no grip acts through a state, and is free if the others hold its surface for it.
+    free = _implied(surfaces.H[rows[stay]] * scale, ~G.any(axis=0) & slides[stay])
+    null = np.hstack([null_space(G, surfaces.slope_precision()), np.eye(len(G))[:, free]])
+    matters = np.abs(F @ null).max(axis=0) > _NONE * np.abs(F).max()
+    # Once one of them is spent, whether the rest take over depends on how they are built.
+    spent = old.held & ~old.higher & (surfaces.loop.size(before.point.s) > _SPENT)
+    matters |= spent[rows[stay]].any()
+    return trial.lift[:, stay] @ (np.abs(null[:, matters]) > _NONE).any(axis=1) != 0
+
+
+def _implied(normals: Array, among: Mask) -> list[int]:
+    """The rows that are sums of the others."""
+    return [
+        j
+        for j in np.flatnonzero(among).tolist()
+        if len(orthonormal(np.delete(normals, j, 0), _NONE)) == len(orthonormal(normals, _NONE))
+    ]
+
+
+def on_a_knife_edge(start: State, state: State, trial: Holding, survey: Survey) -> bool:
+    """Whether s = 0 balances at the ``start`` too, but a layer would fall off it to ``state``."""
+    balanced = (np.abs(survey.rate) <= state.mode.surfaces.noise())[trial.rows].all()
+    pushes = np.abs(survey.slopes.F).sum(axis=1)
+    apart = (np.abs(state.point.f - start.point.f) > _NONE * pushes) & (pushes > 0)
+    return bool(balanced and not survey.affine and apart.any())
