@@ -9,7 +9,7 @@ typedef double Matrix[MOST][MOST];
 typedef struct {
     Matrix A, B, C, K, L;
     Vector x0, d, d_wave, friction, product, curve, r, r_wave, r_step;
-    Vector root, twist, dead, low, high, on_off, lag, layer;
+    Vector root, twist, dead, low, high, on_off, lag, layer, rubs;
     double w, t_step, ball, states, channels, friction_layer;
 } Loop;
 
@@ -43,6 +43,7 @@ void euler(const Loop *p, double h, long steps, long samples, Vector *path) {
                 /* A crossing is not sliding: a relay has no layer until it is turned back. */
                 crossed[i] = size < p->layer[i] && (crossed[i] || sigma[i] * last[i] <= 0);
                 caught[i] = crossed[i] && (caught[i] || sigma[i] * (sigma[i] - last[i]) <= 0);
+                caught[i] |= p->rubs[i] > 0; /* It is one switch with the friction. */
                 last[i] = sigma[i];
                 s[i] = sigma[i] / (i < ball || caught[i] ? larger(size, p->layer[i]) : size);
                 const double gain = p->K[i][i] - (p->root[i] ? p->root[i] * sqrt(size) : 0);

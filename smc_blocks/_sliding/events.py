@@ -7,10 +7,12 @@ from scipy.optimize import brentq
 
 from .._base import EPS, Array, Mask
 from .equivalent import SATURATED, Point
-from .mode import State, Step
+from .mode import FirstOrder, State, Step
 
 _DEPTH = 7
 _DEEPEST = 45
+_STRAY = 300
+"""In tolerances. At a cusp, the error is a small part of the miss in slope times the time."""
 _TINY = np.finfo(float).tiny
 
 
@@ -54,6 +56,21 @@ class Search:
             arrived = mode.free_balls & (mode.loop.size(point.sigma) <= self._limit / 4)
             return Event(t, y, point, arrived) if np.count_nonzero(arrived) else None
         return event
+
+    def strays(self, event: Event) -> bool:
+        """Whether the path to an arrival fails its own equation there.
+
+        A square root of sigma has a cusp on the surface, which a step across it can overlook.
+        """
+        mode, length, path = self.mode, event.t - self.start.t, self.step.path()
+        if not (isinstance(mode, FirstOrder) and (event.touching & self._free).any()):
+            return False
+        f = event.point.f if mode.sliding else self.step.at(event.t, event.y).f
+        back = length / 1024
+        bend = 2 * (event.y - path(event.t - back)) - (event.y - path(event.t - 2 * back)) / 2
+        return bool(
+            (np.abs(1024 * bend - length * f) > _STRAY * mode.surfaces.state_tolerance()).any()
+        )
 
     def _first_root(self) -> Event | None:
         """The integrator's own trial points only say where to look."""

@@ -137,7 +137,11 @@ class Run:
         if mode.has_free:
             surfaces.note_motion(step.point.sigma - state.point.sigma, h, state.rate)
         drift_limit = surfaces.drift_limit(step.t, np.maximum(np.abs(state.y), np.abs(step.y)))
-        event = Search(state, step, drift_limit).first_event()
+        search = Search(state, step, drift_limit)
+        event = search.first_event()
+        if event and search.strays(event):
+            self._stepper.retry(0.9 * (event.t - state.t))
+            return state, None
         end = step.t if event is None else event.t
         if not surfaces.linear and (cause := dead_band(state, step, end)):
             return self._remove(state, cause), None

@@ -66,6 +66,10 @@ class Stepper:
         """Take the next step from the point that is given, not from the end of the last."""
         self._solver = None
 
+    def retry(self, h: float) -> None:
+        """Take the last step again, with this length."""
+        self._solver, self.h = None, h
+
     def enter(self, state: State, before: Mode) -> None:
         """Begin a new mode."""
         self._entered, self._solver, self._last = state.t, None, None
