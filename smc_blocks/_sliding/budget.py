@@ -48,7 +48,7 @@ class Budget:
         """Charge a step. If that was too much, say why. ``swing`` is each sigma's latest."""
         fixed = EVALUATIONS_PER_STEP * (after.t - before.t) / self._h
         excess = evaluations / self._worth - _PREMIUM * fixed
-        cause = self._cause(before, after, swing) if excess > 0 else None
+        cause = self.cause(before, after, swing) if excess > 0 else None
         if cause or excess < 0:
             self._left = min(self._left - excess, _RESERVE)
         if self._left >= 0:
@@ -58,7 +58,8 @@ class Budget:
         self._left = _RESERVE if dearer else _SECOND_TRY
         return None if dearer else cause
 
-    def _cause(self, before: State, after: State, swing: Array) -> str | None:
+    def cause(self, before: State, after: State, swing: Array) -> str | None:
+        """What the switches do to slow the step between these, if anything."""
         surfaces, mode, h = self._surfaces, before.mode, self._fallback.longest_step
         loop = surfaces.loop
         if len(mode.held) != loop.n:
@@ -67,7 +68,7 @@ class Budget:
             return f"sliding meets a jump in the input of {loop.describe(mode.held)}"
         size = np.maximum(loop.size(before.point.sigma), loop.size(after.point.sigma))
         faint = surfaces.visible() + surfaces.speed * h * np.where(loop.in_ball, _TIGHT_TURN, 1)
-        if (near := ~mode.held & (np.maximum(size, swing) <= faint)).any():
+        if (near := ~mode.held & (surfaces.beside == 0) & (np.maximum(size, swing) <= faint)).any():
             return f"sigma keeps close to zero without settling, for {loop.describe(near)}"
         if after.mode is not mode and after.t - before.t < h and mode.sliding:
             return f"no way was found for {loop.describe(mode.held)} to slide on or to leave"

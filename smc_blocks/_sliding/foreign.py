@@ -93,7 +93,7 @@ def find_break(rates: Rates, low: Array, high: Array, scale: Array) -> Break | N
 
 
 def find_plane(rates: Rates, found: Break, scale: Array) -> Plane | None:
-    """The surface on which a break lies, if it is a jump and the surface is flat.
+    """The surface on which a break lies, if the surface is flat.
 
     The signs of ``scale`` say which way to go along each axis.
     """
@@ -104,7 +104,7 @@ def find_plane(rates: Rates, found: Break, scale: Array) -> Plane | None:
         return bool(abs(rates(point + way)[k] - rates(point - way)[k]) > found.changes.max() / 4)
 
     # The survey fails along an axis that meets the surface too obliquely: try each.
-    crossing = np.flatnonzero(found.is_jump & (found.changes > found.changes.max() / 4)) + 1
+    crossing = np.flatnonzero(found.changes > found.changes.max() / 4) + 1
     for index in crossing.tolist():
         across, normal = axes[index], np.zeros(len(scale))
         normal[index] = 1 / scale[index]

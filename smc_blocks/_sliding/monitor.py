@@ -98,12 +98,15 @@ class Oscillations:
         self._side, self._crossed = np.zeros(n), np.full(n, t)
         self._amplitudes: list[deque[float]] = [deque(maxlen=_HISTORY) for _ in range(n)]
         self._states: list[deque[Array]] = [deque(maxlen=_HISTORY) for _ in range(n)]
-        self.swing = np.zeros(n)
-        """The size of each sigma between its last two crossings."""
+        self._swing, self._crossed_before = np.zeros(n), np.full(n, t)
         self._busy = np.zeros(n, dtype=bool)
         self._mark, self._last_window, self._since = t, 0.0, 0
         self._early = deque([t], maxlen=3)
         self._jumps: deque[float] = deque(maxlen=3)
+
+    def swing(self, t: float) -> Array:
+        """The size of each sigma between its last two crossings, if it is still swinging."""
+        return self._swing * (t - self._crossed_before < 4 * self.surfaces.time_scale)
 
     def excuse(self) -> None:
         """An input has changed. A few switches are its doing, not the loop's."""
@@ -134,8 +137,9 @@ class Oscillations:
         if crossed.any():
             rate = state.rate()
             swing = self.loop.size(point.sigma) + self.loop.size(rate) * (t - self._crossed) / 4
+            self._crossed_before[crossed] = self._crossed[crossed]
             self._crossed[crossed], negligible = t, self.surfaces.negligible()
-            self.swing[crossed] = swing[crossed]
+            self._swing[crossed] = swing[crossed]
             for k in np.flatnonzero(crossed).tolist():
                 self._amplitudes[k].append(swing[k])
                 self._states[k].append(y)
@@ -185,9 +189,8 @@ class Oscillations:
 
     def _endless(self, t: float, count: int, window: float) -> Exception:
         busy = self.loop.describe(self._busy)
-        amplitude = np.array([max(history, default=0) for history in self._amplitudes])
-        negligible = (amplitude <= self.surfaces.negligible())[self._busy].all()
-        if negligible and self._switches < self._limit:
+        cycles = self._busy & (self._swing > self.surfaces.negligible())
+        if not (cycles.any() and cycles[self._busy].all()) and self._switches < self._limit:
             return StalledError(f"{busy} keeps switching without settling")
         needed = self._switches + count * self._pace.remaining(t) / max(window, 1e-12)
         return ChatteringError(

@@ -6,7 +6,7 @@ from .._base import Array, Mask
 from .holding import Holding
 from .mode import State
 from .structure import orthonormal
-from .surfaces import Slopes, Survey
+from .surfaces import Slopes, Surfaces, Survey
 
 TIE_BREAK = 1e-6
 """The width of the layer that picks one s where the surfaces are dependent."""
@@ -28,29 +28,49 @@ def null_space(G: Array, precision: float) -> Array:
 def unfixed(before: State, state: State, trial: Holding, slopes: Slopes, slides: Mask) -> Mask:
     """The channels whose s the surfaces do not fix, though the motion depends on it."""
     surfaces, rows, old = state.mode.surfaces, trial.rows, before.mode
-    scale, G = surfaces.state_scale(), slopes.G[rows]
+    G = slopes.G[rows]
     slack = surfaces.noise()[rows] + 10 * TIE_BREAK * np.abs(G).sum(axis=1)
     stay = (trial.size(state.rate()[rows]) <= slack) | (slides & ~surfaces.loop.in_ball[rows])
-    if stay.sum() < 2:
-        return np.zeros(surfaces.loop.n, dtype=bool)
-    F, G = slopes.F[:, stay] / scale[:, None], G[np.ix_(stay, stay)]
+    found = np.zeros(len(rows), dtype=bool)
+    if stay.sum() > 1:
+        found[stay] = _free_to_differ(surfaces, trial, slopes, slides, stay)
+    # Once one switch is spent or leaves, what the rest do can depend on how they are built.
+    spent = old.held & ~old.higher & (surfaces.loop.size(before.point.s) > _SPENT)
+    if spent[rows].any() or not stay.all():
+        found |= _at_odds(G, surfaces.loop.in_ball[rows], surfaces.slope_precision())
+    return trial.lift @ found != 0
+
+
+def _free_to_differ(
+    surfaces: Surfaces, trial: Holding, slopes: Slopes, slides: Mask, stay: Mask
+) -> Mask:
+    """Of the switches that ``stay``, those that can change y' and move no surface."""
+    scale, rows = surfaces.state_scale(), trial.rows
+    F, G = slopes.F[:, stay] / scale[:, None], slopes.G[np.ix_(rows[stay], stay)]
     # A switch with no grip acts through a state, and is free if the others hold its surface for it.
-    free = _implied(surfaces.H[rows[stay]] * scale, ~G.any(axis=0) & slides[stay])
+    normals = surfaces.H[rows[stay]] * scale
+    free = [
+        j for j in np.flatnonzero(~G.any(axis=0) & slides[stay]).tolist() if is_implied(normals, j)
+    ]
     null = np.hstack([null_space(G, surfaces.slope_precision()), np.eye(len(G))[:, free]])
     matters = np.abs(F @ null).max(axis=0) > _NONE * np.abs(F).max()
-    # Once one of them is spent, whether the rest take over depends on how they are built.
-    spent = old.held & ~old.higher & (surfaces.loop.size(before.point.s) > _SPENT)
-    matters |= spent[rows[stay]].any()
-    return trial.lift[:, stay] @ (np.abs(null[:, matters]) > _NONE).any(axis=1) != 0
+    return (np.abs(null[:, matters]) > _NONE).any(axis=1)
 
 
-def _implied(normals: Array, among: Mask) -> list[int]:
-    """The rows that are sums of the others."""
-    return [
-        j
-        for j in np.flatnonzero(among).tolist()
-        if len(orthonormal(np.delete(normals, j, 0), _NONE)) == len(orthonormal(normals, _NONE))
-    ]
+def _at_odds(G: Array, in_ball: Mask, precision: float) -> Mask:
+    """The dependent switches, unless they only help each other, as friction and a brake do.
+
+    That needs the principal minors of G that are not zero to have one sign.
+    """
+    right, left = null_space(G, precision), null_space(G.T, precision)
+    among = (np.abs(right) > _NONE).any(axis=1)
+    shares = np.diag(right @ np.linalg.pinv(left.T @ right) @ left.T) if left.size else 0 * among
+    return among & ((among & in_ball).any() or (shares < -_NONE).any())
+
+
+def is_implied(normals: Array, j: int) -> bool:
+    """Whether row ``j`` is a sum of the others."""
+    return len(orthonormal(np.delete(normals, j, 0), _NONE)) == len(orthonormal(normals, _NONE))
 
 
 def on_a_knife_edge(start: State, state: State, trial: Holding, survey: Survey) -> bool:

@@ -29,7 +29,7 @@ from .stalls import (
 from .stepper import Stepper
 from .stops import Stops
 from .surfaces import Surfaces
-from .transitions import blank, end_approach, rests_beside, switch
+from .transitions import RESUMING_JUMP, blank, end_approach, rest_beside, rise, switch
 
 Inside = Callable[[], Callable[[float], Array]]
 """Makes the function that gives y inside the latest step, and logs s there."""
@@ -88,7 +88,7 @@ class Run:
                 state, inside = self._fall_back(state, str(cause)), None
             except np.linalg.LinAlgError:  # If it is the model's own, fixed steps raise it again.
                 state, inside = self._fall_back(state, _SINGULAR), None
-            spent, swing = self.loop.evaluations - count, self._oscillations.swing
+            spent, swing = self.loop.evaluations - count, self._oscillations.swing(state.t)
             if state.t >= self._fallback.until and (
                 slow := self._budget.spend(spent, before, state, swing)
             ):
@@ -222,8 +222,10 @@ class Run:
         if isinstance(mode, HigherOrder) and (touching & mode.higher).any():
             self._rise_from = t + mode.first_step
         y = y if point.debt is None else y - point.debt
-        if rests_beside(there := State(t, y, point, mode), touching):
-            return self._enter(there, mode)
+        there = State(t, y, point, mode)
+        for k in np.flatnonzero(touching & mode.free_relays & mode.sliding).tolist():
+            if rest_beside(there, k, mode.side[k], there.rate()[k]):
+                return self._switch(there)
         after = self._switch(there, touching)
         # A crossing that the loop denies is an explicit step's overshoot of a square root.
         denied = touching & mode.free_relays & (after.mode.side == mode.side)
@@ -249,6 +251,8 @@ class Run:
                 "possibility. To choose, give the controllers a layer",
                 subject="dependent surfaces",
             )
+        if (mode.higher[: len(before.higher)] & ~before.higher).any():
+            self._pace.reset(t)
         self._stepper.enter(state, before)
         self.surfaces.note(y, point.sigma)
         self._log[t] = entry(mode, t, y, point.s, self.surfaces.drift_limit(t, y))
@@ -265,9 +269,15 @@ class Run:
         return state if mean is state else self._enter(mean, state.mode)
 
     def _after_failure(self, state: State) -> State:
-        if isinstance(state.mode, HigherOrder):
-            self._rise_from = state.t + state.mode.first_step
-            return self._mind_oscillations(self._switch(state, state.mode.higher), switched=True)
+        if isinstance(mode := state.mode, HigherOrder):
+            # A step over a corner leaves y a little off sigma' = 0, which no shorter step mends.
+            again = state.t > self._rise_from and rise(
+                self.surfaces, state, mode.higher, RESUMING_JUMP
+            )
+            self._rise_from = state.t + mode.first_step
+            if again:
+                return self._enter(again, mode)
+            return self._mind_oscillations(self._switch(state, mode.higher), switched=True)
         after = self._after_short_steps(state, self._stepper.stages, lasting=True)
         if after is state:
             raise IntegratorError(self._stepper.failure)
@@ -277,7 +287,7 @@ class Run:
         """Try the exact remedies; and fixed steps, once the short ones are ``lasting``."""
         surfaces, (t, _, _, mode) = self.surfaces, state
         cause = foreign_switch(surfaces, state, stages)
-        if cause and cause.plane:
+        if cause and cause.plane and cause.is_jump:
             return self._remove(state, cause)
         if isinstance(mode, FirstOrder) and t >= self._rise_from:
             if risen := end_approach(state, lasting):
@@ -289,14 +299,15 @@ class Run:
             return self._remove(state, cause)
         if not self._pace.hopeless:
             return state
-        if self._fallback.too_stiff(state) or (not mode.at_jump and driven_by_time(state, stages)):
+        slow = self._budget.cause(state, state, self._oscillations.swing(t))
+        if self._fallback.too_stiff(state) or (not slow and driven_by_time(state, stages)):
             raise ChatteringError(
                 f"at t = {t:.6g} the loop moves so fast that the run would take "
                 f"{self._pace.to_go:.0e} more evaluations: shorten the run, leave the fastest "
                 "dynamics out of the model, or loosen the tolerance with "
                 + self.notices.option("rtol", 1e-3)
             )
-        return self._fall_back(state, _SINGULAR)
+        return self._fall_back(state, slow or _SINGULAR)
 
     def _remove(self, state: State, cause: Cause) -> State:
         """Change the loop's channels, if that removes ``cause``; or else step over it."""
@@ -312,6 +323,9 @@ class Run:
         self._oscillations.forget(t)
         self._pace.reset(t)
         start, on = blank(self.surfaces, t, y), np.zeros(self.loop.n, dtype=bool)
+        if cause.plane is not None:
+            rate = cause.plane.normal @ np.append(1, state.point.f)
+            rest_beside(state, self.loop.n - 1, start.mode.beyond[-1], rate)
         start.mode.beyond[: len(mode.held)] = mode.beyond
         on[: len(mode.held)] = mode.held if cause.channels is None else mode.held & ~cause.channels
         return self._switch(start, on)

@@ -37,7 +37,10 @@ def select(surfaces: Surfaces, before: State, on: Mask, frozen: Mask) -> Choice:
     to it, and any within rounding of it. The ``frozen`` ones keep their s.
     """
     loop, (t, y, point, old) = surfaces.loop, before
-    s, barred, brought = point.s.clip(-1, 1), frozen.copy(), np.zeros_like(on)
+    surfaces.beside *= ~on & (np.abs(point.sigma) <= surfaces.drift_limit(t, y))
+    resting = surfaces.beside != 0
+    s, frozen = np.where(resting, surfaces.beside, point.s.clip(-1, 1)), frozen | resting
+    barred, brought = frozen.copy(), np.zeros_like(on)
     for _ in range(_PASSES + loop.n):
         sigma = surfaces.read(t, y, s)[1]
         near = np.where(loop.in_ball, surfaces.tolerance(t, y), 16 * surfaces.band(t))
@@ -70,6 +73,7 @@ def select(surfaces: Surfaces, before: State, on: Mask, frozen: Mask) -> Choice:
     left = old.held | (old.slack > 0) & (old.side == mode.side)
     wrong_side = np.maximum(-mode.side * point.sigma, 0)
     mode.slack = (wrong_side + surfaces.corner_slack() * left) * touching
+    mode.slack[resting] = surfaces.drift_limit(t, y)[resting]
     return choice._replace(state=State(t, moved, point, mode))
 
 
@@ -148,7 +152,7 @@ def _by_pivoting(
     rows = trial.rows
     a, G, noise = survey.rate[rows], survey.slopes.G[rows], surfaces.noise()[rows]
     authority, relays = np.abs(G).sum(axis=1), ~surfaces.loop.in_ball[rows]
-    if null_space(G, surfaces.slope_precision()).size:
+    if dependent := null_space(G, surfaces.slope_precision()).size > 0:
         G = G - TIE_BREAK * np.diag(authority)
     w, held, gaps = guess, guess == 0, np.zeros(len(rows))
     for _ in range(_PASSES):
@@ -166,10 +170,11 @@ def _by_pivoting(
         # The loop's own answer, not the model's, has the last word.
         s = trial.s(w)
         rate = surfaces.rate(t, y, s, *surfaces.read(t, y, s))[rows]
-        miss = rate - a - survey.slopes.G[rows] @ w
+        miss = rate - a - G @ w
         a = a + miss
         agrees = (np.abs(miss) <= noise + 1e-11 * authority).all()
-        same = np.array_equal(pattern, np.where(held, 0, w))
+        # On dependent surfaces each pass centres the tie-break on the last, until it has no say.
+        same = np.array_equal(pattern, np.where(held, 0, w)) and not dependent
         if (agrees or same) and (not trial.balls or np.allclose(gaps, before_gaps)):
             break
     return _Found(w, held)
@@ -187,7 +192,13 @@ def _by_balance(
             holding = hold(loop, trial.s(sides), trial.lift @ solved != 0, ties)
             slopes = Slopes(*(matrix[:, solved] for matrix in survey.slopes))
             control = EquivalentControl(surfaces, holding, Start(start[solved], slopes))
-            w[solved], at_jump = control.first_met(t, y).s[holding.rows], control.at_jump
+            point = control.first_met(t, y)
+            if point.leaving is not None:  # Of several ways out, a layer takes that of the drift.
+                drift = survey.rate / (loop.size(survey.rate) + np.finfo(float).tiny)
+                way = np.where(point.leaving, drift, point.s)[holding.rows]
+                control = EquivalentControl(surfaces, holding, Start(way, slopes))
+                point = control.first_met(t, y)
+            w[solved], at_jump = point.s[holding.rows], control.at_jump
         s = trial.s(trial.limit(w))
         rate = surfaces.rate(t, y, s, *surfaces.read(t, y, s))
         slack = surfaces.noise() + surfaces.slope_precision() * np.abs(survey.slopes.G).sum(axis=1)

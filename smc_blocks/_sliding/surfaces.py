@@ -54,6 +54,8 @@ class Surfaces:
         self.peak_sigma, self.speed, self.peak_rate = np.zeros((3, 0))
         self.gain_vanishes = np.zeros(0, dtype=bool)
         """The channels that have been found to be of higher order on their surfaces."""
+        self.beside = np.zeros(0)
+        """The side of each relay whose sigma is dying away under the others' sliding; else 0."""
         self.met_corner = False
         """Whether a stencil has met a corner since the solver last looked for one."""
         self._stencil = self._longest_stencil = time_scale / 1024
@@ -62,9 +64,9 @@ class Surfaces:
 
     def widen(self, t: float, y: Array) -> None:
         """Take in the channels that the loop has gained."""
-        self.peak_sigma, self.speed, self.peak_rate, self.gain_vanishes = (
-            np.append(known, np.zeros(self.loop.n - len(known), known.dtype))
-            for known in (self.peak_sigma, self.speed, self.peak_rate, self.gain_vanishes)
+        known = self.peak_sigma, self.speed, self.peak_rate, self.gain_vanishes, self.beside
+        self.peak_sigma, self.speed, self.peak_rate, self.gain_vanishes, self.beside = (
+            np.append(values, np.zeros(self.loop.n - len(values), values.dtype)) for values in known
         )
         self.linear = False
         self._measure(t, y, np.where(self.loop.in_ball, np.nan, 0.0))

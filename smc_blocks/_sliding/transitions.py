@@ -7,12 +7,13 @@ from .equivalent import Point
 from .higher import HigherOrder, raise_order
 from .holding import find_ties, hold
 from .mode import FirstOrder, State
+from .openness import is_implied
 from .selection import select
 from .surfaces import Surfaces
 
 ARRIVAL_JUMP = 3e-3
 """The share of its size by which a state may be moved, to end an arrival that has all but ended."""
-_RESUMING_JUMP = 1e-4
+RESUMING_JUMP = 1e-4
 """The same, to go on holding after an event. More than this is a transient, and is followed."""
 _CREEPING = 1e-8
 """As a share of a sigma's top speed."""
@@ -34,7 +35,7 @@ def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State
     kept = before.mode.higher & ~on
     if kept.any():
         choice = select(surfaces, before, on, kept)
-        if state := _rise(surfaces, before, choice.state, kept, _RESUMING_JUMP):
+        if state := _rise(surfaces, before, choice.state, kept, RESUMING_JUMP):
             state.mode.unfixed |= choice.state.mode.unfixed
             return state
     choice = select(surfaces, before, on, np.zeros_like(on))
@@ -47,20 +48,20 @@ def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State
     return choice.state
 
 
-def rests_beside(state: State, on: Mask) -> bool:
-    """Let a free relay keep its side, if other channels' sliding has taken its sigma to zero.
+def rest_beside(state: State, k: int, side: float, rate: float) -> bool:
+    """Let relay ``k`` keep its ``side``, if the others' sliding is taking its sigma to zero.
 
-    That takes for ever, as friction's velocity does on a servo's surface. It has crossed by error.
+    That takes for ever, as friction's velocity does on a servo's surface. It is there by error.
     """
     t, y, _, mode = state
-    surfaces, limit = mode.surfaces, mode.surfaces.drift_limit(t, y)
-    may = mode.free_relays & ~surfaces.gain_vanishes & (mode.slack < limit / 2)
-    if not (mode.sliding and on.any() and may[on].all()):
+    surfaces, held = mode.surfaces, np.flatnonzero(mode.held)
+    limit = surfaces.drift_limit(t, y)[k]
+    creeps = abs(rate) <= _CREEPING * surfaces.peak_rate[k] + limit / surfaces.time_scale
+    if not (mode.sliding and creeps) or surfaces.beside[k] or surfaces.gain_vanishes[k]:
         return False
-    slow = _CREEPING * surfaces.peak_rate + limit / surfaces.time_scale
-    if (np.abs(state.rate()) > slow)[on].any():
+    if is_implied(surfaces.H[[*held, k]] * surfaces.state_scale(), -1):
         return False
-    mode.slack = np.where(on, limit, mode.slack)
+    surfaces.beside[k] = side
     return True
 
 
@@ -72,7 +73,8 @@ def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float | Arra
 def end_approach(state: State, stalled: bool) -> State | None:
     """Hold the channels whose sigma has become negligible; None if there is no way to."""
     surfaces, held = state.mode.surfaces, state.mode.held
-    near = held | (surfaces.loop.size(state.point.sigma) <= surfaces.negligible())
+    small = surfaces.loop.size(state.point.sigma) <= surfaces.negligible()
+    near = held | (small & (surfaces.beside == 0))
     # An approach that still crosses its surfaces is cheap to follow a little further.
     largest = ARRIVAL_JUMP * (10 if stalled else 1 if (near == held).all() else 1 / 10)
     risen = rise(surfaces, state, near, largest) if near.any() else None
@@ -91,7 +93,7 @@ def _all_but_there(state: State) -> Mask:
     t, y, point, mode = state
     surfaces = mode.surfaces
     near = np.maximum(surfaces.negligible(), surfaces.tolerance(t, y))
-    there = ~mode.held & (mode.loop.size(point.sigma) <= near)
+    there = ~mode.held & (surfaces.beside == 0) & (mode.loop.size(point.sigma) <= near)
     if not there.any():
         return there
     way = mode.loop.size(state.rate()) * surfaces.time_scale

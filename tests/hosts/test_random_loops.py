@@ -53,7 +53,15 @@ def test_loops_are_right():
 
 @pytest.mark.parametrize(
     ("seed", "most"),
-    [(13, 30_000), (312, 12_000), (1566, 20_000), (1670, 2000), (2389, 8000), (2420, 12_000)],
+    {
+        13: 30_000,
+        312: 12_000,
+        1566: 20_000,
+        1670: 2000,
+        2420: 12_000,
+        2962: 9000,
+        4365: 1500,
+    }.items(),
 )
 def test_hard_loops_are_right_and_cheap(seed, most):
     """Stages and coupled relays behind lags, a fold, and super-twisting beside other switches."""
@@ -61,7 +69,7 @@ def test_hard_loops_are_right_and_cheap(seed, most):
     assert outcome.verdict == "right" and outcome.attempt.evaluations < most, str(outcome)
 
 
-@pytest.mark.parametrize("seed", [22, 996, 2192, 4070])
+@pytest.mark.parametrize("seed", [22, 996, 2192, 4070, 5008])
 def test_friction_that_leaves_the_motion_open_is_warned_of(seed):
     assert "do not fix the motion" in attempt(draw(seed)).said
 

@@ -66,6 +66,18 @@ def test_super_twisting_holds_the_friction_of_a_velocity_that_dies_away(host):
     assert np.abs(run.x[:, run.t > 3] - [[0.3], [0], [1.5]]).max() < 1e-5
 
 
+@pytest.mark.parametrize("host", HOSTS)
+def test_an_integral_terminal_surface_comes_to_rest_on_its_cusp(host):
+    """Sliding from the start, x' = -2 sqrt(x), so x = (1 - t)^2 until it is zero."""
+
+    def f(t, x, s):
+        root = np.sign(x[0]) * abs(x[0]) ** 0.5
+        return [np.sin(t) - 2 * root - 2 * s[0], root]
+
+    run = host(**of_relays(f, lambda t, x: x[0] + 2 * x[1]), x0=[1, -0.5], T=3)
+    assert_allclose(run.x[0], np.maximum(1 - run.t, 0) ** 2, atol=2e-6)
+
+
 def test_friction_on_the_relays_own_surface_is_one_switch_with_it():
     """It arrives at t = 1/3, and then s is 1.2 / 1.5."""
     loop = of_relays(lambda t, x, s: [1.2 - s[0] - np.sign(x[0]) / 2, s[0]], first)

@@ -62,6 +62,14 @@ def test_dependent_surfaces_warn_if_they_leave_the_motion_open(matters, recwarn)
     assert ["dependent" in str(warning.message) for warning in recwarn] == [True] * matters
 
 
+def test_dependent_relays_that_only_help_each_other_part_with_no_warning():
+    """Three agents in a ring agree until t = 3, when two links can no longer hold one back."""
+    links = np.eye(3) - np.roll(np.eye(3), 1, axis=1)
+    loop = of_relays(lambda t, x, s: [t, 0, 0] - links.T @ s, lambda t, x: links @ x, 3)
+    end = in_scipy(**loop, x0=[0, 0, 0], T=4).x[:, -1]
+    assert_allclose(end, [1.5 + 1.5, 1.5 + 1, 1.5 + 1], atol=1e-6)
+
+
 @every_host
 def test_a_limit_on_the_total_input(host):
     def f(t, x, s):
