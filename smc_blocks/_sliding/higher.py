@@ -13,7 +13,7 @@ from .collocation import BRIEF, FULL, Collocation, Polynomial, Scheme, straight
 from .equivalent import Point
 from .holding import Holding
 from .mode import Mode, State, Step
-from .structure import analyse, orthonormal
+from .structure import analyse, cut_off, orthonormal
 from .surfaces import Surfaces
 from .tangent import Tangent, linearise
 
@@ -278,6 +278,7 @@ def raise_order(
     t, y, before = state.t, state.y, state.mode
     rows = holding.rows
     w = holding.limit(np.nan_to_num(state.point.s * before.held)[rows])
+    surfaces.loop.mix_two_level(t, y, holding.fixed, holding.alone)
     chords = Chords(surfaces, holding, t, y, w)
     if (
         isinstance(before, HigherOrder)
@@ -292,7 +293,8 @@ def raise_order(
     surfaces.gain_vanishes |= mode.higher
     pushes = orthonormal(mode.tangent.F.T / surfaces.state_scale())
     mode.unfixed = mode.held & (len(pushes) > np.count_nonzero(~mode.structure.implied))
-    settled = mode.settle(t, y, w, largest) if higher.any() else None
+    able = higher.any() and not cut_off(*mode.tangent[:3]).any()
+    settled = mode.settle(t, y, w, largest) if able else None
     if settled is not None and isinstance(before, HigherOrder):
         mode.h = max(before.h, mode.first_step)
     return settled

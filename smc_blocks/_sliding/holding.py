@@ -25,6 +25,11 @@ class Holding(NamedTuple):
     lift: Array
     balls: list[Array]
 
+    @property
+    def alone(self) -> Mask:
+        """The channels in ``mask`` that share their surface with no other."""
+        return self.lift @ (np.count_nonzero(self.lift, axis=0) == 1) != 0
+
     def s(self, w: Array) -> Array:
         return self.fixed + self.lift @ w
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from math import hypot
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._base import Array, ChatteringError, Mask, WiringError
 from .._model import UnitVector
 from .foreign import Plane, levels, mix_sides
 from .switch import Switch, active_probe
+from .two_level import find_two_level, mix_levels
 
 Field = Callable[[float, Array], ArrayLike]
 _TINY = np.finfo(float).tiny
@@ -38,6 +40,8 @@ class Loop:
         self.n = 0
         self.released: Mask | None = None
         """The channels that are left to their plain law. Their sigma reads 1."""
+        self.two_level: Mask | None = None
+        """The relays whose s mixes y' at s = -1 with y' at s = 1."""
         self._iterated: set[Switch] = set()
         self._s: Array | None = None
         self._pinned: Mask | None = None
@@ -57,6 +61,20 @@ class Loop:
     def __call__(
         self, t: float, y: Array, s: Array, pinned: Mask | None = None
     ) -> tuple[Array, Array]:
+        if self.two_level is not None and (mixed := self.two_level & (np.abs(s) < 1)).any():
+            return mix_levels(partial(self._impose, t, y, pinned=pinned), s, mixed)
+        return self._impose(t, y, s, pinned)
+
+    def mix_two_level(self, t: float, y: Array, s: Array, among: Mask) -> bool:
+        """Find which relays ``among`` these drive on/off stages. Is that news?"""
+        before, among = self.two_level, among & ~self.in_ball
+        among[self.n - len(self.planes) :] = False
+        read = partial(self._impose, t, y, pinned=None)
+        found = find_two_level(read, s, among) if among.any() else among
+        self.two_level = found if found.any() else None
+        return bool((found if before is None else found != before).any())
+
+    def _impose(self, t: float, y: Array, s: Array, pinned: Mask | None) -> tuple[Array, Array]:
         self._s, self._pinned = s, pinned
         if not self.planes:
             return self._evaluate(t, y), self._sigma()
@@ -99,6 +117,7 @@ class Loop:
     def add(self, plane: Plane) -> None:
         self.planes.append(plane)
         self.n, self.in_ball = self.n + 1, np.append(self.in_ball, False)
+        self.two_level = None if self.two_level is None else np.append(self.two_level, False)
 
     def _evaluate(self, t: float, y: Array) -> Array:
         self._seen = {}

@@ -36,7 +36,8 @@ def unfixed(before: State, state: State, trial: Holding, slopes: Slopes, slides:
         found[stay] = _free_to_differ(surfaces, trial, slopes, slides, stay)
     # Once one switch is spent or leaves, what the rest do can depend on how they are built.
     spent = old.held & ~old.higher & (surfaces.loop.size(before.point.s) > _SPENT)
-    if spent[rows].any() or not stay.all():
+    normals = surfaces.H[rows] * surfaces.state_scale()
+    if (spent[rows].any() or not stay.all()) and len(orthonormal(normals, _NONE)) < len(rows):
         found |= _at_odds(G, surfaces.loop.in_ball[rows], surfaces.slope_precision())
     return trial.lift @ found != 0
 

@@ -20,6 +20,7 @@ from .notices import Notices
 from .output import entry
 from .stalls import (
     Cause,
+    Scout,
     dead_band,
     driven_by_time,
     foreign_switch,
@@ -59,7 +60,7 @@ class Run:
         self._averaging = Averaging(surfaces, self.notices)
         self._fallback = Fallback(surfaces, self._pace, self.notices, stepper.max_step)
         self._budget = Budget(surfaces, self._fallback)
-        self._steps = 0
+        self._scout, self._steps = Scout(), 0
         self._rise_from = -np.inf
         """A channel that has left higher-order sliding is not taken back before this time."""
 
@@ -129,10 +130,11 @@ class Run:
         if step is None:
             return self._after_failure(state), None
         h = step.t - state.t
-        if len(step.stages) > _REJECTED and mode.sliding and not surfaces.linear:
-            surfaces.met_corner |= (
-                not self._stepper.stiff and h > _SHORT**2 * self._stepper.max_step
-            )
+        if len(step.stages) > _REJECTED and not self._stepper.stiff:
+            if cause := self._scout.look(state, step.stages):
+                return self._remove(state, cause), None
+            long = h > _SHORT**2 * self._stepper.max_step
+            surfaces.met_corner |= long and mode.sliding and not surfaces.linear
         surfaces.note(step.y, step.point.sigma)
         if mode.has_free:
             surfaces.note_motion(step.point.sigma - state.point.sigma, h, state.rate)

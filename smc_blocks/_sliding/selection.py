@@ -91,6 +91,9 @@ def _choose(
         if (guess * rate[rows] > slow[rows]).all() and still.all():
             return Choice(State(t, y, point, crossing), nothing)
     survey = surfaces.survey(t, y, trial.fixed, trial.lift)
+    mixed = loop.two_level is not None and loop.two_level[trial.mask].any()
+    if (mixed or not survey.affine) and loop.mix_two_level(t, y, trial.fixed, trial.alone):
+        survey = surfaces.survey(t, y, trial.fixed, trial.lift)
     F, G = survey.slopes
     weak = (np.abs(G[rows]) <= slow[rows, None]).all(axis=0)
     # What is left of a square root at sigma = 0 is rounding, and nothing to slide on.
@@ -117,7 +120,7 @@ def _choose(
     if len(rows) > 1:
         mode.unfixed = unfixed(before, state, trial, survey.slopes, slides)
     if before.mode.blank and not at_jump and on_a_knife_edge(before, state, trial, survey):
-        mode.unfixed |= held
+        mode.unfixed |= trial.mask
     return Choice(state, at_rest)
 
 

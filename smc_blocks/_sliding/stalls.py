@@ -14,6 +14,8 @@ from .surfaces import Surfaces
 from .tangent import linearise
 
 _MOST_PLANES = 32
+_QUICK_LOOK = 40
+"""In evaluations."""
 _ACROSS = 1000
 """How far past a held surface its other side is read, in roundings of sigma."""
 
@@ -42,6 +44,25 @@ def foreign_switch(surfaces: Surfaces, state: State, stages: list[Stage]) -> Cau
         # A unit vector near the origin is steep enough to pass for a cusp.
         return cause if _break_between(surfaces, frozen, *ends) else None
     return cause
+
+
+class Scout:
+    """Looks for a plane where a step was rejected again and again: crossing it blind is inexact."""
+
+    def __init__(self) -> None:
+        self._wait = self._skipped = 0
+
+    def look(self, state: State, stages: list[Stage]) -> Cause | None:
+        """A long search that finds none, as on a curved surface, makes the next ones rarer."""
+        self._skipped += 1
+        if self._skipped <= self._wait:
+            return None
+        loop, count = state.mode.loop, state.mode.loop.evaluations
+        cause, self._skipped = foreign_switch(state.mode.surfaces, state, stages), 0
+        if cause and cause.plane and cause.is_jump:
+            return cause
+        self._wait += (self._wait + 1) * (loop.evaluations - count > _QUICK_LOOK)
+        return None
 
 
 def switch_on_surface(state: State) -> Cause | None:
@@ -114,12 +135,14 @@ def _break_between(surfaces: Surfaces, s: Array, low: Array, high: Array) -> Cau
 
 
 def driven_by_time(state: State, stages: list[Stage]) -> bool:
-    """Whether y' changes through the last step mostly because an input does."""
+    """Whether y' changes through the last step, by enough to limit it, because an input does."""
     loop, s = state.mode.loop, state.point.s.clip(-1, 1)
     in_time = np.ptp([loop(t, state.y, s)[0] for t, *_ in stages], axis=0)
     in_all = np.ptp([point.f for *_, point in stages], axis=0)
-    k = int(np.argmax(in_all / state.mode.surfaces.state_tolerance()))
-    return bool(in_time[k] > in_all[k] / 10)
+    surfaces, h = state.mode.surfaces, np.ptp([t for t, *_ in stages])
+    k = int(np.argmax(in_all / surfaces.state_tolerance()))
+    tolerance = surfaces.atol + surfaces.rtol * np.abs(state.y)
+    return bool(in_time[k] > max(in_all[k] / 10, tolerance[k] / h))
 
 
 def singular_surface(surfaces: Surfaces, state: State) -> Cause | None:

@@ -61,6 +61,12 @@ def analyse(J: Array, F: Array, H: Array, scale: Array, h: float) -> Structure:
     return Structure(orders, rows_left, spare, scale[:, None] * impulse / scale, *sliding)
 
 
+def cut_off(J: Array, F: Array, H: Array) -> Mask:
+    """The switches that move the state but no surface, as an integrator behind a saturation."""
+    paths = [H @ np.linalg.matrix_power(J, k) @ F for k in range(HIGHEST_ORDER)]
+    return F.any(axis=0) & ~np.any(paths, axis=(0, 1))
+
+
 def orthonormal(rows: Array, precision: float = 1e-9) -> Array:
     """Orthonormal rows with the same span, whatever the rows' lengths."""
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)

@@ -30,6 +30,12 @@ def test_a_spring_with_friction_loses_twice_the_friction_in_each_swing():
     assert_allclose(in_scipy(**loop, x0=[2, 0], T=12).x[:, -1], [-0.2, 0], atol=1e-5)
 
 
+def test_a_jump_that_is_only_crossed_is_crossed_exactly():
+    """The position falls from 2 to zero in 2 s, and does so again every 8 s."""
+    loop = of_relays(lambda t, x, s: [x[1], -np.sign(x[0])], lambda t, x: 1)
+    assert_allclose(in_scipy(**loop, x0=[2, 0], T=24).x[:, -1], [2, 0], atol=1e-9)
+
+
 def test_an_oblique_surface_that_is_met_while_another_is_held():
     def f(t, x, s):
         slip = np.sign(x[0] - 2 * x[1])

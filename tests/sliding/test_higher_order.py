@@ -52,6 +52,16 @@ def test_the_integrator_holds_the_disturbance(k1, start):
 
 
 @every_host
+def test_super_twisting_winds_up_from_the_moment_that_its_input_saturates(host):
+    def f(t, x, s):
+        return [t / 2 + np.clip(x[1] - 1.5 * abs(x[0]) ** 0.5 * s[0], -1, 1), -1.1 * s[0]]
+
+    run = host(**of_relays(f, first), x0=[0, 0], T=4)
+    late = np.maximum(run.t - 2, 0)
+    assert_allclose(run.x, [late**2 / 4, -run.t / 2 - 0.6 * late], atol=1e-4)
+
+
+@every_host
 def test_coupled_super_twisting_laws_arrive_together(host):
     B = np.array([[1, 0.4], [-0.3, 1]])
 

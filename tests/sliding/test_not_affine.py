@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 from smc_blocks import UVC, VSC, FilippovSolver
 from smc_blocks._sliding.simplices import search
+from smc_blocks._sliding.two_level import find_two_level
 
 from ..loops import HOSTS, in_scipy, of_relays
 
@@ -170,8 +171,36 @@ def test_any_stage_before_a_lag(host, stage):
 
     run = host(**of_relays(f, first), x0=[-0.1, 0], T=3)
     assert_allclose(run.x[:, -1], [0, 0.4], atol=1e-7)
-    around = [STAGES[stage](-run.u[0, -1] + step) for step in (-1e-6, 1e-6)]
-    assert around[0] <= 0.4 <= around[1]
+    law = (lambda u: (1 + u) / 2) if stage == "on/off" else STAGES[stage]
+    assert law(-run.u[0, -1] - 1e-6) <= 0.4 <= law(-run.u[0, -1] + 1e-6)
+
+
+@every_host
+def test_the_legs_of_a_three_phase_inverter(host):
+    """The currents add up to zero, so the three surfaces are dependent. u is each leg's mean."""
+    phases, w = 2 * np.pi / 3 * np.arange(3), 100 * np.pi
+
+    def f(t, x, s):
+        legs = 600.0 * (s < 0)
+        return (legs - legs.mean() - 0.3 * x - 250 * np.sin(w * t + phases)) / 5e-3
+
+    loop = of_relays(f, lambda t, x: x - 20 * np.sin(w * t + phases), 3)
+    run = host(**loop, x0=np.zeros(3), T=0.02)
+    late = run.t > 2e-3
+    angles = w * run.t[late] + phases[:, None]
+    assert_allclose(run.x[:, late], 20 * np.sin(angles), atol=1e-8)
+    volts = -300 * (run.u - run.u.mean(axis=0))[:, late]
+    assert_allclose(volts, 256 * np.sin(angles) + 0.1 * w * np.cos(angles), atol=1e-3)
+
+
+@pytest.mark.parametrize("coupling", [0, 0.5])
+def test_on_off_stages_are_mixed_one_by_one_only_if_they_act_apart(coupling):
+    def read(s):
+        on = s > 0
+        return np.array([on[0] + 2.0 * on[1] + coupling * on[0] * on[1], s[2]]), s
+
+    found = find_two_level(read, np.zeros(3), np.ones(3, dtype=bool))
+    assert found.tolist() == [not coupling, not coupling, False]
 
 
 def test_a_start_at_one_of_several_balances_is_warned_of():
