@@ -13,7 +13,7 @@ from .samples import corners
 
 _RUNS = ("input_output_response", "run")
 _SOLVER = "solve_ivp_method=smc_blocks.FilippovSolver"
-_LAYER = "give the controller a boundary layer, or a wider one, by with_layer(width)"
+_LAYER = "give a VSC or UVC a boundary layer, or a wider one, by with_layer(width)"
 _PORTRAIT = (
     "{name} takes no solver. Draw the field alone (phase_plane_plot with plot_separatrices=False "
     f"and no plot_streamlines), or {_LAYER}, or run each start by "
@@ -94,7 +94,7 @@ class HostedSwitch(Switch):
             warn(
                 f"linearize was called on the surface of {self.name}, an ideal controller, which "
                 "has no derivative there: the result is set by the step of the differences. "
-                "Linearize with a boundary layer, by with_layer(width), or away from the surface"
+                f"Linearize away from the surface, or {_LAYER}"
             )
 
 

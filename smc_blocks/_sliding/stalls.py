@@ -14,6 +14,8 @@ from .surfaces import Surfaces
 from .tangent import linearise
 
 _MOST_PLANES = 32
+_MOST_CROSSED = 8
+"""The levels of a quantiser must leave room for the planes on which a run sticks."""
 _QUICK_LOOK = 40
 """In evaluations."""
 _ACROSS = 1000
@@ -55,7 +57,7 @@ class Scout:
     def look(self, state: State, stages: list[Stage]) -> Cause | None:
         """A long search that finds none, as on a curved surface, makes the next ones rarer."""
         self._skipped += 1
-        if self._skipped <= self._wait:
+        if self._skipped <= self._wait or len(state.mode.loop.planes) >= _MOST_CROSSED:
             return None
         loop, count = state.mode.loop, state.mode.loop.evaluations
         cause, self._skipped = foreign_switch(state.mode.surfaces, state, stages), 0
