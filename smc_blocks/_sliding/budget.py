@@ -47,7 +47,9 @@ class Budget:
     def spend(self, evaluations: int, before: State, after: State, swing: Array) -> str | None:
         """Charge a step. If that was too much, say why. ``swing`` is each sigma's latest."""
         fixed = EVALUATIONS_PER_STEP * (after.t - before.t) / self._h
-        excess = evaluations / self._worth - _PREMIUM * fixed
+        # Each evaluation for a simplex comes with algebra that grows with its dimension.
+        weight = len(before.mode.holding.rows) if before.mode.at_jump else 1
+        excess = weight * evaluations / self._worth - _PREMIUM * fixed
         cause = self.cause(before, after, swing) if excess > 0 else None
         if cause or excess < 0:
             self._left = min(self._left - excess, _RESERVE)
