@@ -59,11 +59,15 @@ def mix_sides(planes: list[Plane], rates: Rates, point: Array, s: Array) -> Arra
         across = across @ np.linalg.pinv(
             np.array([plane.normal for plane in planes])[moved] @ across
         )
-    base = point + across @ (side * CLEARANCE - level)[moved]
+    moves, beyond = side * CLEARANCE - level, ~mixed & (side * level < -CLEARANCE)
+    base = point + across @ moves[moved]
     f = result = rates(base)
     for way, own, value in zip(across.T, side[moved], s[moved], strict=True):
         if abs(value) < 1:
             result = result + (1 - abs(value)) / 2 * (rates(base - 2 * CLEARANCE * own * way) - f)
+    if beyond.any():  # Only the jump is undone. The move itself would disturb a root of sigma.
+        over = base - 2 * CLEARANCE * across @ (side * beyond)[moved]
+        result = result + rates(point + across @ (moves * ~beyond)[moved]) - rates(over)
     return result
 
 

@@ -21,7 +21,7 @@ _FIRST_STEP = 1 / 256
 """As a share of the time that sigma takes to move by its own size."""
 _SHORTEST_STEP = 1 / 64
 """As a share of the first. Below it, w is mostly rounding."""
-_LONG_STEP = 16
+_LONG_STEP, _SINGULAR_STEP = 16, 256
 """In first steps. The longer the step, the less a terminal surface's curvature tells."""
 _NEAR_LIMIT = 0.8
 """While w is within this at every stage, it is within its limits between them."""
@@ -53,7 +53,7 @@ class HigherOrder(Mode):
     ) -> None:
         super().__init__(surfaces, holding, beyond)
         self.limited, self.chords = self.held, chords
-        self.h, self.first_step = _LONG_STEP * h, h
+        self.h, self.first_step = (_SINGULAR_STEP if tangent.singular else _LONG_STEP) * h, h
         self.rejections = self._unchecked = self._brief_from = self._steps = 0
         self._last: Polynomial | None = None
         self._method: Collocation | None
@@ -149,7 +149,7 @@ class HigherOrder(Mode):
         tolerance, h = self.surfaces.state_tolerance(), min(self.first_step, self.loop.t_last - t)
         if h < _SHORTEST_STEP * self.first_step:
             return State(t, y, self._point(*self._read(t, y, w), w), self) if w.any() else None
-        length = min(_LONG_STEP * h, self.loop.t_last - t) if self.tangent.singular else h
+        length = min(_SINGULAR_STEP * h, self.loop.t_last - t) if self.tangent.singular else h
         w = w * ~(self.structure.spare & (self.structure.orders > 1))  # An integrator is let rest.
         f, level = self._equations(t, y, w)
         step = straight(FULL, t, y - self.toward(level * self.structure.implied), length, f, w)
@@ -167,10 +167,21 @@ class HigherOrder(Mode):
         point = self._point(*self._read(t, step.y, w), w)
         size, limit = self.holding.size, self.surfaces.drift_limit(t, y)
         noise = np.minimum(method.w_noise, np.ptp(step.w, axis=0))
-        saturated = (size(step.w.mean(axis=0)) > 1 + size(noise)).any()
+        # One that has yet to get clear of its square root is held a moment longer, as on leaving.
+        rooted = not self.smooth and (np.abs(step.y - y) <= 10 * tolerance).all()
+        saturated = (size(step.w.mean(axis=0)) > 1 + rooted + size(noise)).any()
+        if self.unfixed.any() and self._parts(step, limit):
+            return None
         if saturated or not converged or (self.loop.size(point.sigma) > limit)[self.held].any():
             return None
         return State(t, *self.project(t, step.y, point, limit), self)
+
+    def _parts(self, step: Polynomial, limit: Array) -> bool:
+        """Whether a surface that the others seem to hold moves off, as a moving reference does."""
+        rows, ends = self.holding.rows, (step.t, step.t + step.h)
+        first, last = (self._equations(t, step.y_at(t), step.w_at(t))[1] for t in ends)
+        slow = limit * (step.h / self.surfaces.time_scale) ** 2 + 16 * self.surfaces.band(step.t)
+        return bool((np.abs(last - first) > slow[rows])[self.structure.implied].any())
 
     @property
     def stalled(self) -> bool:
@@ -260,7 +271,8 @@ def _new_mode(
     at: tuple[float, Array, Array],
 ) -> HigherOrder:
     scale, rate = surfaces.scale[holding.rows], surfaces.peak_rate[holding.rows]
-    h = _FIRST_STEP * float((scale[rate > 0] / rate[rate > 0]).min(initial=surfaces.time_scale))
+    time = float((scale[rate > 0] / rate[rate > 0]).min(initial=surfaces.time_scale))
+    h = _FIRST_STEP * max(time, surfaces.time_scale / 1000)  # At a start, sigma has no size yet.
     tangent = linearise(surfaces, holding, chords, *at)
     mode = HigherOrder(surfaces, holding, beyond, chords, tangent, h)
     # Behind a lag a relay keeps switching. Any other takes the limit of its layer.
@@ -295,6 +307,6 @@ def raise_order(
     mode.unfixed = mode.held & (len(pushes) > np.count_nonzero(~mode.structure.implied))
     able = higher.any() and not cut_off(*mode.tangent[:3]).any()
     settled = mode.settle(t, y, w, largest) if able else None
-    if settled is not None and isinstance(before, HigherOrder):
+    if settled is not None and isinstance(before, HigherOrder) and not mode.tangent.singular:
         mode.h = max(before.h, mode.first_step)
     return settled

@@ -30,7 +30,15 @@ from .stalls import (
 from .stepper import Stepper
 from .stops import Stops
 from .surfaces import Surfaces
-from .transitions import RESUMING_JUMP, blank, end_approach, rest_beside, rise, switch
+from .transitions import (
+    RESUMING_JUMP,
+    blank,
+    end_approach,
+    rest_beside,
+    rest_creeping,
+    rise,
+    switch,
+)
 
 Inside = Callable[[], Callable[[float], Array]]
 """Makes the function that gives y inside the latest step, and logs s there."""
@@ -224,11 +232,7 @@ class Run:
         if isinstance(mode, HigherOrder) and (touching & mode.higher).any():
             self._rise_from = t + mode.first_step
         y = y if point.debt is None else y - point.debt
-        there = State(t, y, point, mode)
-        for k in np.flatnonzero(touching & mode.free_relays & mode.sliding).tolist():
-            if rest_beside(there, k, mode.side[k], there.rate()[k]):
-                return self._switch(there)
-        after = self._switch(there, touching)
+        after = self._switch(State(t, y, point, mode), touching)
         # A crossing that the loop denies is an explicit step's overshoot of a square root.
         denied = touching & mode.free_relays & (after.mode.side == mode.side)
         self._stepper.stiff |= bool((denied & self.surfaces.gain_vanishes).any())
@@ -314,6 +318,7 @@ class Run:
     def _remove(self, state: State, cause: Cause) -> State:
         """Change the loop's channels, if that removes ``cause``; or else step over it."""
         t, y, _, mode = state
+        rest_creeping(state, np.zeros_like(mode.held))
         if cause.plane is not None:
             self.loop.add(cause.plane)
         elif cause.channels is not None:

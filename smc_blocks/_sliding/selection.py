@@ -95,7 +95,8 @@ def _choose(
     if (mixed or not survey.affine) and loop.mix_two_level(t, y, trial.fixed, trial.alone):
         survey = surfaces.survey(t, y, trial.fixed, trial.lift)
     F, G = survey.slopes
-    weak = (np.abs(G[rows]) <= slow[rows, None]).all(axis=0)
+    faint = slow[rows] + _AT_REST * np.abs(G[rows]).sum(axis=1)
+    weak = (np.abs(G[rows]) <= faint[:, None]).all(axis=0)
     # What is left of a square root at sigma = 0 is rounding, and nothing to slide on.
     G[:, weak & surfaces.gain_vanishes[rows] | before.mode.higher[rows]] = 0
     if before.mode.blank:

@@ -53,8 +53,9 @@ def analyse(J: Array, F: Array, H: Array, scale: Array, h: float) -> Structure:
             chain = [np.linalg.matrix_power(sliding[0], k) @ sliding[1] for k in range(1, order)]
             made += [link.T[orders == order] / scale for link in chain]
         C = C @ A * (np.abs(C @ A) > _CANCELLED * np.abs(C) @ np.abs(J))
-    effects, spare = np.abs([H @ F, H @ J @ F]).sum(axis=2), orders == 0
-    orders[spare] = 2 if (rows_left & (effects[0] < horizon * effects[1])).any() else 1
+    direct, later, spare = np.abs(H @ F), horizon * np.abs(H @ J @ F), orders == 0
+    far_row = (rows_left & (direct.sum(axis=1) < later.sum(axis=1))).any()
+    orders[spare] = np.where(far_row | (direct.sum(axis=0) < later.sum(axis=0)), 2, 1)[spare]
     sees = orthonormal(np.vstack([rows * ~rows_left[:, None] for rows in seen]))
     makes = orthonormal(np.vstack(made))
     impulse = makes.T @ np.linalg.pinv(sees @ makes.T, 1e-9) @ sees

@@ -32,6 +32,7 @@ def blank(surfaces: Surfaces, t: float, y: Array) -> State:
 
 def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State:
     """The state after an event on the channels ``on``."""
+    on = on & ~rest_creeping(before, on)
     kept = before.mode.higher & ~on
     if kept.any():
         choice = select(surfaces, before, on, kept)
@@ -46,6 +47,17 @@ def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State
     if stopped and (state := _rise(surfaces, before, choice.state, choice.at_rest, ARRIVAL_JUMP)):
         return state
     return choice.state
+
+
+def rest_creeping(state: State, on: Mask) -> Mask:
+    """The relays, of those ``on`` or near their surfaces, that come to ``rest_beside`` them."""
+    t, y, point, mode = state
+    rested = np.zeros_like(on)
+    if mode.sliding and mode.has_free_relays:
+        near = mode.free_relays & (on | (np.abs(point.sigma) <= mode.surfaces.drift_limit(t, y)))
+        for k in np.flatnonzero(near).tolist():
+            rested[k] = rest_beside(state, k, mode.side[k], state.rate()[k])
+    return rested
 
 
 def rest_beside(state: State, k: int, side: float, rate: float) -> bool:

@@ -72,6 +72,16 @@ def test_super_twisting_holds_the_friction_of_a_velocity_that_dies_away(host):
     assert np.abs(run.x[:, run.t > 3] - [[0.3], [0], [1.5]]).max() < 1e-5
 
 
+def test_the_integrator_keeps_still_while_friction_holds_the_load():
+    def f(t, x, s):
+        force = x[2] - 12 * abs(x[1] + 8 * x[0]) ** 0.5 * s[0]
+        return [x[1], (force - 1.5 * np.sign(x[1]) + 0.7) / 2, -40 * s[0]]
+
+    with pytest.warns(UserWarning, match="do not fix the motion"):
+        run = in_scipy(**of_relays(f, lambda t, x: x[1] + 8 * x[0]), x0=[0, 0, 0], T=8)
+    assert np.abs(run.x).max() < 1e-9
+
+
 @pytest.mark.parametrize("host", HOSTS)
 def test_an_integral_terminal_surface_comes_to_rest_on_its_cusp(host):
     """Sliding from the start, x' = -2 sqrt(x), so x = (1 - t)^2 until it is zero."""

@@ -62,6 +62,17 @@ def test_super_twisting_winds_up_from_the_moment_that_its_input_saturates(host):
 
 
 @every_host
+@pytest.mark.parametrize("p", [0.6, 7 / 9])
+def test_two_terminal_surfaces_rest_at_their_set_points(host, p):
+    def f(t, x, s):
+        return np.r_[x[2:], 0.7 - np.sin(x[:2]) - [[30, 4], [-5, 20]] @ s]
+
+    loop = of_relays(f, lambda t, x: x[2:] + 2.5 * power(x[:2] - [1, -0.5], p), 2)
+    run = host(**loop, x0=[0.5, 0.2, 0, 0], T=6)
+    assert np.abs(run.x[:, run.t > 2.5].T - [1, -0.5, 0, 0]).max() < 1e-6
+
+
+@every_host
 def test_coupled_super_twisting_laws_arrive_together(host):
     B = np.array([[1, 0.4], [-0.3, 1]])
 
