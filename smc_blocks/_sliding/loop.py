@@ -67,12 +67,13 @@ class Loop:
 
     def mix_two_level(self, t: float, y: Array, s: Array, among: Mask) -> bool:
         """Find which relays ``among`` these drive on/off stages. Is that news?"""
-        before, among = self.two_level, among & ~self.in_ball
+        among = among & ~self.in_ball
+        known = np.zeros_like(among) if self.two_level is None else self.two_level
         among[self.n - len(self.planes) :] = False
         read = partial(self._impose, t, y, pinned=None)
-        found = find_two_level(read, s, among) if among.any() else among
+        found = find_two_level(read, s, among, known) if among.any() else among
         self.two_level = found if found.any() else None
-        return bool((found if before is None else found != before).any())
+        return bool((found != known).any())
 
     def _impose(self, t: float, y: Array, s: Array, pinned: Mask | None) -> tuple[Array, Array]:
         self._s, self._pinned = s, pinned

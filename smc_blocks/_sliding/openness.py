@@ -1,10 +1,11 @@
-"""Find where first-order sliding leaves the motion open."""
+"""Find where sliding leaves the motion open."""
 
 import numpy as np
 
 from .._base import Array, Mask
 from .holding import Holding
 from .mode import State
+from .notices import Notices
 from .structure import orthonormal
 from .surfaces import Slopes, Surfaces, Survey
 
@@ -55,7 +56,7 @@ def _free_to_differ(
     ]
     null = np.hstack([null_space(G, surfaces.slope_precision()), np.eye(len(G))[:, free]])
     matters = np.abs(F @ null).max(axis=0) > _NONE * np.abs(F).max()
-    return (np.abs(null[:, matters]) > _NONE).any(axis=1)
+    return np.asarray((np.abs(null[:, matters]) > _NONE).any(axis=1))
 
 
 def _at_odds(G: Array, in_ball: Mask, precision: float) -> Mask:
@@ -67,6 +68,18 @@ def _at_odds(G: Array, in_ball: Mask, precision: float) -> Mask:
     among = (np.abs(right) > _NONE).any(axis=1)
     shares = np.diag(right @ np.linalg.pinv(left.T @ right) @ left.T) if left.size else 0 * among
     return among & ((among & in_ball).any() or (shares < -_NONE).any())
+
+
+def mind_openness(state: State, notices: Notices) -> None:
+    """Warn of an open motion, unless every switch is idle: then the plain law is at rest too."""
+    t, _, point, mode = state
+    if np.count_nonzero(mode.unfixed) and not (np.abs(point.s) < _NONE).all():
+        notices.add(
+            f"at t = {t:.6g} the surfaces of {mode.loop.describe(mode.unfixed)} do not fix the "
+            "motion: they are dependent, or several inputs balance. This run shows one "
+            "possibility. To choose, give the controllers a layer",
+            subject="dependent surfaces",
+        )
 
 
 def is_implied(normals: Array, j: int) -> bool:

@@ -17,6 +17,7 @@ from .memory import Memory
 from .mode import FirstOrder, Mode, Stage, State, Step
 from .monitor import Oscillations, Pace
 from .notices import Notices
+from .openness import mind_openness
 from .output import entry
 from .stalls import (
     Cause,
@@ -157,6 +158,7 @@ class Run:
             return self._remove(state, cause), None
         if event is None:
             after = self._carry_on(state, step, drift_limit)
+            mind_openness(after, self.notices)
         else:
             after = self._after_event(state, event)
         switched, self._steps = after.mode is not mode, self._steps + 1
@@ -250,13 +252,7 @@ class Run:
 
     def _enter(self, state: State, before: Mode) -> State:
         t, y, point, mode = state
-        if np.count_nonzero(mode.unfixed):
-            self.notices.add(
-                f"at t = {t:.6g} the surfaces of {self.loop.describe(mode.unfixed)} do not fix "
-                "the motion: they are dependent, or several inputs balance. This run shows one "
-                "possibility. To choose, give the controllers a layer",
-                subject="dependent surfaces",
-            )
+        mind_openness(state, self.notices)
         if (mode.higher[: len(before.higher)] & ~before.higher).any():
             self._pace.reset(t)
         self._stepper.enter(state, before)

@@ -13,7 +13,7 @@ from .._base import Array, Mask
 Read = Callable[[Array], tuple[Array, Array]]
 """s gives y' and sigma."""
 
-_HALVINGS = 22
+_HALVINGS, _TO_CONFIRM = 22, 2
 _OFF_CENTRE = 0.47
 """So that no probe is at zero, where such a stage may have a third value."""
 _SAME = 1e-12
@@ -32,7 +32,7 @@ def mix_levels(read: Read, s: Array, mixed: Mask) -> tuple[Array, Array]:
     return f, sigma
 
 
-def find_two_level(read: Read, s: Array, among: Mask) -> Mask:
+def find_two_level(read: Read, s: Array, among: Mask, known: Mask) -> Mask:
     """The channels whose s gives y' just two values; none, if these act on each other."""
 
     def rates(where: int | Mask, value: float) -> Array:
@@ -47,7 +47,7 @@ def find_two_level(read: Read, s: Array, among: Mask) -> Mask:
         slack = _SAME * (np.abs(on) + np.abs(off))
         if (np.abs(on - off) <= slack).all():
             continue
-        for _ in range(_HALVINGS):
+        for _ in range(_TO_CONFIRM if known[channel] else _HALVINGS):
             middle = low + _OFF_CENTRE * (high - low)
             is_off, is_on = (np.abs(rates(channel, middle) - [off, on]) <= slack).all(axis=1)
             if not (is_off or is_on):

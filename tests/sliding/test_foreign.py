@@ -72,6 +72,14 @@ def test_super_twisting_holds_the_friction_of_a_velocity_that_dies_away(host):
     assert np.abs(run.x[:, run.t > 3] - [[0.3], [0], [1.5]]).max() < 1e-5
 
 
+def test_plain_rest_is_not_warned_of():
+    def f(t, x, s):
+        return [x[1], x[2] - 1.5 * np.sign(x[1]), 50 * (-10 * s[0] - x[2])]
+
+    run = in_scipy(**of_relays(f, lambda t, x: x[1] + 8 * x[0]), x0=[0, 0, 0], T=1)
+    assert np.abs(run.x).max() < 1e-9
+
+
 def test_the_integrator_keeps_still_while_friction_holds_the_load():
     def f(t, x, s):
         force = x[2] - 12 * abs(x[1] + 8 * x[0]) ** 0.5 * s[0]

@@ -199,7 +199,7 @@ def test_on_off_stages_are_mixed_one_by_one_only_if_they_act_apart(coupling):
         on = s > 0
         return np.array([on[0] + 2.0 * on[1] + coupling * on[0] * on[1], s[2]]), s
 
-    found = find_two_level(read, np.zeros(3), np.ones(3, dtype=bool))
+    found = find_two_level(read, np.zeros(3), np.ones(3, dtype=bool), np.zeros(3, dtype=bool))
     assert found.tolist() == [not coupling, not coupling, False]
 
 
