@@ -56,7 +56,7 @@ def _free_to_differ(
     ]
     null = np.hstack([null_space(G, surfaces.slope_precision()), np.eye(len(G))[:, free]])
     matters = np.abs(F @ null).max(axis=0) > _NONE * np.abs(F).max()
-    return np.asarray((np.abs(null[:, matters]) > _NONE).any(axis=1))
+    return (np.abs(null[:, matters]) > _NONE).any(axis=1)
 
 
 def _at_odds(G: Array, in_ball: Mask, precision: float) -> Mask:
@@ -67,7 +67,7 @@ def _at_odds(G: Array, in_ball: Mask, precision: float) -> Mask:
     right, left = null_space(G, precision), null_space(G.T, precision)
     among = (np.abs(right) > _NONE).any(axis=1)
     shares = np.diag(right @ np.linalg.pinv(left.T @ right) @ left.T) if left.size else 0 * among
-    return among & ((among & in_ball).any() or (shares < -_NONE).any())
+    return np.asarray(among & ((among & in_ball).any() or (shares < -_NONE).any()))
 
 
 def mind_openness(state: State, notices: Notices) -> None:

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
 from .._base import Array, positive, vector, whole
+from .changes import IntegratorError
 from .loop import Field, Loop
 from .memory import Memory
 from .mode import State
 from .output import Output
-from .run import IntegratorError, Run
+from .run import Run
 from .stepper import Stepper, as_method
 from .surfaces import Surfaces
 from .switch import runs
