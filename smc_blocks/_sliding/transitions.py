@@ -71,10 +71,22 @@ def rest_beside(state: State, k: int, side: float, rate: float) -> bool:
     creeps = abs(rate) <= _CREEPING * surfaces.peak_rate[k] + limit / surfaces.time_scale
     if not (mode.sliding and creeps) or surfaces.beside[k] or surfaces.gain_vanishes[k]:
         return False
-    if is_implied(surfaces.H[[*held, k]] * surfaces.state_scale(), -1):
+    if is_implied(surfaces.H[[*held, k]] * surfaces.state_scale(), -1) or _has_a_say(state, k):
         return False
     surfaces.beside[k] = side
     return True
+
+
+def _has_a_say(state: State, k: int) -> bool:
+    """Whether relay ``k`` moves its own sigma by a way that the held channels do not cancel."""
+    t, y, point, mode = state
+    H, s = mode.surfaces.H, np.append(point.s.clip(-1, 1), np.zeros(mode.loop.n - len(point.s)))
+    own = np.arange(len(s)) == k
+    push = mode.loop(t, y, np.where(own, 1, s))[0] - mode.loop(t, y, np.where(own, -1, s))[0]
+    upset = H[mode.holding.rows] @ push
+    if isinstance(mode, HigherOrder):
+        return bool(H[k] @ push and not upset.any())
+    return bool(abs(H[k] @ (push - mode.toward(upset))) > abs(H[k] @ push) / 20)
 
 
 def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float | Array) -> State | None:

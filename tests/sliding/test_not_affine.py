@@ -71,6 +71,13 @@ def test_dependent_relays_that_only_help_each_other_part_with_no_warning():
     assert_allclose(end, [1.5 + 1.5, 1.5 + 1, 1.5 + 1], atol=1e-6)
 
 
+def test_a_relay_that_runs_alongside_its_surface_still_arrives():
+    """The second sigma stays at 1e-9 until the third arrives, while the first slides."""
+    G = np.array([[-1, 0, 0], [0.3, -1, 1], [0, -1, -1]])
+    run = in_scipy(VSC(G), lambda t, x, u: u, [0, 1e-9, 1], 1)
+    assert np.abs(run.x[:, -1]).max() < 1e-13
+
+
 @every_host
 def test_a_limit_on_the_total_input(host):
     def f(t, x, s):
