@@ -4,7 +4,7 @@ from typing import Any, TypeVar, cast
 
 from smc_blocks import UVC, VSC, Ball, Box, SuperTwisting
 from smc_blocks._base import check_blockargs
-from smc_blocks._model import PolytopeLike, RegionLike
+from smc_blocks._plants import PolytopeLike, RegionLike
 
 from ._reaching import certify_switching_law, yes_or_no
 from ._twisting import certify_twisting

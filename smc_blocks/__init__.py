@@ -1,9 +1,10 @@
 """Sliding-mode control blocks for bdsim and python-control. The designers are in ``designers``."""
 
 from ._base import CertificateError, ChatteringError, WiringError
-from ._deploy import DigitalController
-from ._guarantees import Certificate, PlantCertificate, SampledCertificate, TwistingCertificate
-from ._model import Ball, Box, Hull, Polytope, Ranges, UncertainSystem
+from ._certificates import Certificate, PlantCertificate, SampledCertificate, TwistingCertificate
+from ._export import DigitalController
+from ._filippov import FilippovSolver
+from ._plants import Ball, Box, Hull, Polytope, Ranges, UncertainSystem
 from ._runs import (
     Case,
     Response,
@@ -15,7 +16,6 @@ from ._runs import (
     simulate,
     sweep,
 )
-from ._sliding import FilippovSolver
 from .blocks import (
     UVC,
     VSC,

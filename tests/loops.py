@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from smc_blocks import UVC, VSC, ControlSystem, FilippovSolver
-from smc_blocks._sliding import Memory
+from smc_blocks._filippov import Memory
 from smc_blocks.testing import run_diagram
 
 LAWS = {"VSC": VSC, "UVC": UVC}

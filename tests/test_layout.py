@@ -1,4 +1,4 @@
-"""Imports run one way, from folder to folder, and only through each folder's ``__init__``."""
+"""Imports run one way, from folder to folder, and only through a folder's ``__init__``."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -9,14 +9,17 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LEVELS = {
     "_base": 0,
-    "_model": 1,
-    "_sliding": 2,
-    "_guarantees": 2,
-    "_hosts": 3,
-    "_deploy": 4,
-    "blocks": 5,
-    "_runs": 6,
-    "testing": 7,
+    "_plants": 1,
+    "_laws": 2,
+    "_filippov": 3,
+    "_certificates": 3,
+    "_tuning": 4,
+    "_hosts": 4,
+    "_export": 5,
+    "blocks": 6,
+    "_runs": 7,
+    "_plots": 8,
+    "testing": 9,
 }
 
 
@@ -73,6 +76,7 @@ def test_folders_are_entered_through_their_init(package):
         for module, names in imports(package).items()
         for name in names
         if name[0] in ("smc_blocks", "designers") and len(name) > 2 and name[:2] != module[:2]
+        if not ROOT.joinpath(*name).is_dir()
     ]
     assert deep == []
 

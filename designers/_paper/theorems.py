@@ -17,8 +17,9 @@ import numpy as np
 
 from smc_blocks import UVC, VSC, Ball, Certificate, Polytope
 from smc_blocks._base import Array, check_blockargs, positive, sym, transposed, up
-from smc_blocks._guarantees import ROUND_UP, Check, Loop, Theorem1, Theorem2
-from smc_blocks._model import Law, PolytopeLike, Relay, UnitVector, as_polytope
+from smc_blocks._certificates import ROUND_UP, Check, Loop, Theorem1, Theorem2
+from smc_blocks._laws import Law, Relay, UnitVector
+from smc_blocks._plants import PolytopeLike, as_polytope
 from smc_blocks.blocks import block_for
 
 from .._reaching import check_polytope, check_shape, check_theorem_2, equilibrate

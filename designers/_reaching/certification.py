@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from smc_blocks import UVC, VSC, Case, Certificate
-from smc_blocks._guarantees import Rows
-from smc_blocks._model import PolytopeLike, Region, RegionLike, as_disturbance, as_polytope
+from smc_blocks._certificates import Rows
+from smc_blocks._plants import PolytopeLike, Region, RegionLike, as_disturbance, as_polytope
 
 from .._sdp import InfeasibleError, SolverError, backend
 from .counterexamples import counterexample

@@ -7,8 +7,8 @@ import numpy as np
 
 from smc_blocks import Ball, Case, Certificate, ChatteringError
 from smc_blocks._base import Array, Mask
-from smc_blocks._guarantees import rounding_unit
-from smc_blocks._model import Law, Relay
+from smc_blocks._certificates import rounding_unit
+from smc_blocks._laws import Law, Relay
 from smc_blocks._runs import Batch, Trace, draw, runner_for
 
 _DRAWS = 3000

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from smc_blocks._base import Array
-from smc_blocks._guarantees import Ellipsoid, LastArrival
+from smc_blocks._certificates import Ellipsoid, LastArrival
 
 from .._sdp import SolverError, WorkingSet
 from .problem import Candidate, Problem, quickest

@@ -8,17 +8,9 @@ from numpy.typing import ArrayLike
 
 from smc_blocks import UVC, VSC, Ball, Box
 from smc_blocks._base import check_blockargs, each_up, positive, positive_each, up
-from smc_blocks._guarantees import ROUND_UP
-from smc_blocks._model import (
-    Law,
-    PolytopeLike,
-    Region,
-    RegionLike,
-    Relay,
-    UnitVector,
-    as_disturbance,
-    as_polytope,
-)
+from smc_blocks._certificates import ROUND_UP
+from smc_blocks._laws import Law, Relay, UnitVector
+from smc_blocks._plants import PolytopeLike, Region, RegionLike, as_disturbance, as_polytope
 
 from .._sdp import Backend, InfeasibleError, SolverError, backend
 from .feasibility import check_polytope, check_shape

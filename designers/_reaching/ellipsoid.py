@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from smc_blocks._base import Array
-from smc_blocks._guarantees import Ellipsoid
+from smc_blocks._certificates import Ellipsoid
 
 from .._sdp import Backend, Expression, WorkingSet, repeated
 from .frame import Frame

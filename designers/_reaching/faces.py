@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from smc_blocks._base import Array
-from smc_blocks._guarantees import Faces
+from smc_blocks._certificates import Faces
 
 from .._sdp import Backend, WorkingSet, products, repeated
 from .descent import descend, settle, speeds

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 from smc_blocks._base import Array, sym
-from smc_blocks._guarantees import Plants
+from smc_blocks._certificates import Plants
 
 from .problem import Problem
 from .product import Unknown

@@ -9,8 +9,9 @@ from scipy.linalg import qr
 
 from smc_blocks import Polytope
 from smc_blocks._base import Array
-from smc_blocks._guarantees import Check, Loop, Plants, Proof, exponent, scaled
-from smc_blocks._model import Law, Region, Relay
+from smc_blocks._certificates import Check, Loop, Plants, Proof, exponent, scaled
+from smc_blocks._laws import Law, Relay
+from smc_blocks._plants import Region
 
 from .balancing import equilibrate
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from smc_blocks._base import Array
-from smc_blocks._guarantees import Plants
+from smc_blocks._certificates import Plants
 
 from .._sdp import Expression, products, repeated
 from .problem import Directions

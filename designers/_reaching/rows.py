@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from smc_blocks._base import Array
-from smc_blocks._guarantees import LastArrival, Rows
+from smc_blocks._certificates import LastArrival, Rows
 
 from .._sdp import Backend, Expression, SolverError, WorkingSet
 from .descent import descend, row_heights, settle, speeds

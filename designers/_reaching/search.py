@@ -7,8 +7,9 @@ import numpy as np
 
 from smc_blocks import UVC, VSC, Certificate
 from smc_blocks._base import Array
-from smc_blocks._guarantees import ROUND_UP, switching_adds_nothing
-from smc_blocks._model import Region, RegionLike, Relay, UnitVector, as_region
+from smc_blocks._certificates import ROUND_UP, switching_adds_nothing
+from smc_blocks._laws import Relay, UnitVector
+from smc_blocks._plants import Region, RegionLike, as_region
 from smc_blocks.blocks import block_for
 
 from .._sdp import Backend, SolverError

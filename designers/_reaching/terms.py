@@ -7,8 +7,8 @@ import numpy as np
 
 from smc_blocks import Ball, Box
 from smc_blocks._base import Array
-from smc_blocks._guarantees import one_axis_at_a_time
-from smc_blocks._model import Hull, Ranges, Region
+from smc_blocks._certificates import one_axis_at_a_time
+from smc_blocks._plants import Hull, Ranges, Region
 
 from .._sdp import Expression
 from .problem import Problem

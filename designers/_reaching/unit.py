@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 
 from smc_blocks import Ball, Polytope
 from smc_blocks._base import Array
-from smc_blocks._guarantees import Ellipsoid, Norm
-from smc_blocks._model import UnitVector
+from smc_blocks._certificates import Ellipsoid, Norm
+from smc_blocks._laws import UnitVector
 
 from .._sdp import Backend, SolverError, WorkingSet
 from .descent import descend, settle, speeds

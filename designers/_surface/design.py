@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from smc_blocks import UncertainSystem
 from smc_blocks._base import Array, check_blockargs, matrix, real_array, sym
-from smc_blocks._model import Surface
+from smc_blocks._plants import Surface
 from smc_blocks.blocks import SlidingSurface
 
 from .._reaching import equilibrate

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from smc_blocks import Polytope, SuperTwisting
-from smc_blocks._model import PolytopeLike, Region, RegionLike, TwistingLaw, as_polytope
+from smc_blocks._laws import TwistingLaw
+from smc_blocks._plants import PolytopeLike, Region, RegionLike, as_polytope
 from smc_blocks._runs import Claims, draw, twisting_runs
 
 from .._sdp import InfeasibleError, backend

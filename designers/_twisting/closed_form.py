@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 
 from smc_blocks._base import Array
-from smc_blocks._guarantees import CubicProof, TurnsProof, least_decay
-from smc_blocks._model import TwistingLaw
+from smc_blocks._certificates import CubicProof, TurnsProof, least_decay
+from smc_blocks._laws import TwistingLaw
 
 from .goal import Goal, Twist
 

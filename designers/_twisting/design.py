@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from smc_blocks import Ball, Box, Polytope, SuperTwisting
 from smc_blocks._base import Array, check_blockargs, each_up, positive, positive_each, up, warn
-from smc_blocks._guarantees import Conditions, TwistingCertificate, check_range
-from smc_blocks._model import (
+from smc_blocks._certificates import Conditions, TwistingCertificate, check_range
+from smc_blocks._plants import (
     PolytopeLike,
     Region,
     RegionLike,

@@ -7,8 +7,8 @@ import numpy as np
 
 from smc_blocks import Polytope
 from smc_blocks._base import Array
-from smc_blocks._guarantees import ROUND_UP, Conditions, TwistingProof
-from smc_blocks._model import TwistingLaw
+from smc_blocks._certificates import ROUND_UP, Conditions, TwistingProof
+from smc_blocks._laws import TwistingLaw
 
 _MOST_DOUBLINGS = 40
 _FIT = 1e-7

@@ -13,8 +13,9 @@ from scipy.fft import dct
 
 from smc_blocks import Ball
 from smc_blocks._base import Array, sym, transposed
-from smc_blocks._guarantees import Lyapunov, Preimage, QuadraticProof, decay_terms
-from smc_blocks._model import Hull, Region, TwistingLaw
+from smc_blocks._certificates import Lyapunov, Preimage, QuadraticProof, decay_terms
+from smc_blocks._laws import TwistingLaw
+from smc_blocks._plants import Hull, Region
 
 from .._reaching import quadratic_height_within
 from .._sdp import Backend, Expression, products, repeated

@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 
 from smc_blocks._base import Array, sym, transposed
-from smc_blocks._guarantees import QuadraticProof
-from smc_blocks._model import TwistingLaw
+from smc_blocks._certificates import QuadraticProof
+from smc_blocks._laws import TwistingLaw
 
 from .._sdp import Backend, SolverError, WorkingSet, products, repeated
 from .goal import Goal, Twist

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from smc_blocks._base import Array
-from smc_blocks._model import TwistingLaw
+from smc_blocks._laws import TwistingLaw
 
 from .._reaching import gain_by_norm
 from .._sdp import Backend, SolverError

@@ -15,14 +15,12 @@ from smc_blocks._base import (
     vector,
     whole,
 )
-from smc_blocks._guarantees import MAX_PLANT_DELAY, Task, Timing
-from smc_blocks._model import (
-    Law,
+from smc_blocks._certificates import MAX_PLANT_DELAY, Task, Timing
+from smc_blocks._laws import Law, Relay, UnitVector
+from smc_blocks._plants import (
     RegionLike,
-    Relay,
     UncertainLike,
     UncertainSystem,
-    UnitVector,
     as_noise,
     as_region,
     as_uncertain,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from smc_blocks._base import Array
-from smc_blocks._guarantees import Judge, Score
+from smc_blocks._certificates import Judge, Score
 
 from .search import Choice, Search, Trial, rank
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smc_blocks._base import Array, CertificateError
-from smc_blocks._guarantees import (
+from smc_blocks._certificates import (
     Judge,
     PlantCertificate,
     PlantSampling,
@@ -15,7 +15,7 @@ from smc_blocks._guarantees import (
     Task,
     Timing,
 )
-from smc_blocks._model import Law, PlantLaw
+from smc_blocks._laws import Law, PlantLaw
 
 from .._sdp import Backend
 from .form import Form

@@ -7,7 +7,7 @@ import numpy as np
 from bdsim import BlockDiagram
 
 from .._base import Array, ChatteringError, WiringError
-from .._model import Relay
+from .._laws import Relay
 from .switch import HostedSwitch
 
 _WIDEST_SIGN = 128

@@ -9,7 +9,7 @@ from bdsim import BlockDiagram, Clock
 from scipy.integrate import OdeSolver
 
 from .._base import Array, ChatteringError
-from .._sliding import FilippovSolver, Memory
+from .._filippov import FilippovSolver, Memory
 from .callers import host_frames, until_it_returns
 from .crossings import Crossings, reach_into_subsystems
 from .field import Field

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, WiringError, warn
-from .._sliding import Memory, Switch
+from .._filippov import Memory, Switch
 from .callers import acting, host_frames, package_of, until_it_returns
 from .samples import corners
 

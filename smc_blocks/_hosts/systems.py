@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import quad_vec
 
 from .._base import Array, positive
-from .._model import Plant
+from .._plants import Plant
 
 if TYPE_CHECKING:
     from control import NonlinearIOSystem

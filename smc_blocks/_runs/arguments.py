@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, counted, number, vector, whole
-from .._model import Plant, Polytope, Region, UncertainSystem, as_noise
+from .._plants import Plant, Polytope, Region, UncertainSystem, as_noise
 from ..blocks import ControlSystem, PolytopicPlant
 from .cases import Case
 from .digital import MAX_SAMPLES

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import Array
-from .._model import Polytope, Region
+from .._plants import Polytope, Region
 from .claims import Claims
 from .hostile import TIMINGS, at_most, hostile_waves
 from .loop import Batch, Linear

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array
-from .._model import Region
+from .._plants import Region
 
 Band: TypeAlias = tuple[Array, Array]
 """The lowest and the highest value of each signal."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from .._base import Array
-from .._sliding import FilippovSolver, Memory
+from .._filippov import FilippovSolver, Memory
 from .loop import Loop, Trace
 
 Control: TypeAlias = Callable[[float, Array, Array], tuple[Array, Array]]

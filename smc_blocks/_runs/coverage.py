@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from .._base import Array, up
-from .._model import Ball, Hull, Region
+from .._plants import Ball, Hull, Region
 from .reading import SOLVER_ERROR, Reading
 
 

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from .._base import Array
-from .._model import Step
+from .._laws import Step
 from .continuous import RUNAWAY, SAMPLES, runaway
 from .loop import Batch, Linear, Loop, Trace
 from .seen import Probe, Seen, last_exit, summarise

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base import Array
-from .._model import Ball, Region
+from .._plants import Ball, Region
 from .waves import Waves
 
 TIMINGS = 3

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 import numpy as np
 
 from .._base import Array
-from .._model import Plant
+from .._plants import Plant
 from .waves import Waves
 
 Signal: TypeAlias = Callable[[float], Array]

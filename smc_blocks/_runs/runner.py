@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._base import Array
-from .._model import signals_of
+from .._laws import signals_of
 from .claims import Claims
 from .loop import Batch, Loop, Trace
 from .seen import Probe, Seen, summarise

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from .._deploy import DigitalController
-from .._model import Step
+from .._export import DigitalController
+from .._laws import Step
 from ..blocks import ControllerBlock, SampledController, block_for
 from .claims import Claims
 from .runner import Runner, runner_for

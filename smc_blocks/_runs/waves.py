@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._base import Array
-from .._model import Region
+from .._plants import Region
 
 
 @dataclass(frozen=True, eq=False)

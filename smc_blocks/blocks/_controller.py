@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from bdsim import Clock
 
-from .._base import Rows, check_blockargs, html_table, number, positive, same, whole
-from .._deploy import Design, DigitalController, Kind, Sampling, renamed, write
+from .._base import Rows, check_blockargs, html_table, same
+from .._export import Design, DigitalController, Kind, renamed, write
 from .._hosts import HostedBlock, Names, withdraw_if_unwired
-from .._model import AnyLaw, RegionLike, Step, as_noise, signals_of
+from .._laws import AnyLaw, SpanLike, Step, Timing, signals_of
+from .._plants import RegionLike
 from ._sampled import SampledController
 
 if TYPE_CHECKING:
     from control import NonlinearIOSystem
-
-MAX_DELAY = 1000
 
 _BLOCKS: dict[type, type["ControllerBlock"]] = {}
 """The block for each type of law."""
@@ -56,7 +55,7 @@ class ControllerBlock(HostedBlock):
         """A block for a law of this kind. ``blockargs`` may hold a ``certificate``."""
 
     @abstractmethod
-    def _digitise(self, sampling: Sampling) -> tuple[Step, Any]:
+    def _digitise(self, timing: Timing, explicit: bool) -> tuple[Step, Any]:
         """The digital step, and its certificate or None."""
 
     @abstractmethod
@@ -92,9 +91,9 @@ class ControllerBlock(HostedBlock):
     def digital(
         self,
         dt: float,
-        delay: int = 0,
+        delay: SpanLike = 0,
         noise: RegionLike | None = None,
-        lag: float = 0,
+        lag: SpanLike = 0,
         *,
         explicit: bool = False,
     ) -> DigitalController:
@@ -112,9 +111,9 @@ class ControllerBlock(HostedBlock):
     def sampled(
         self,
         clock: Clock,
-        delay: int = 0,
+        delay: SpanLike = 0,
         noise: RegionLike | None = None,
-        lag: float = 0,
+        lag: SpanLike = 0,
         *,
         explicit: bool = False,
         **blockargs: Any,
@@ -135,9 +134,9 @@ class ControllerBlock(HostedBlock):
         name: str | None = None,
         *,
         dt: float | None = None,
-        delay: int = 0,
+        delay: SpanLike = 0,
         noise: RegionLike | None = None,
-        lag: float = 0,
+        lag: SpanLike = 0,
         explicit: bool = False,
         inputs: Names = None,
         outputs: Names = None,
@@ -156,20 +155,10 @@ class ControllerBlock(HostedBlock):
         return digital.to_control(name, inputs=inputs, outputs=outputs)
 
     def _digital(
-        self, dt: float, delay: int, noise: RegionLike | None, lag: float, explicit: bool
+        self, dt: float, delay: SpanLike, noise: RegionLike | None, lag: SpanLike, explicit: bool
     ) -> DigitalController:
-        if isinstance(dt, bool):
-            raise ValueError("the period (dt) is unspecified: give it in seconds")
-        sampling = Sampling(
-            positive(dt, "the period (dt)"),
-            whole(delay, "delay (counted in samples)", 0, MAX_DELAY),
-            as_noise(noise, self._widths[0]),
-            number(lag, "lag"),
-            explicit,
-        )
-        if sampling.lag < 0:
-            raise ValueError(f"lag is {sampling.lag:g}: give a time constant in seconds, or 0")
-        return DigitalController(*self._digitise(sampling), self.name_tex)
+        timing = Timing.of(dt, delay, lag, noise, self._widths[0])
+        return DigitalController(*self._digitise(timing, explicit), self.name_tex)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the law and the certificate to a JSON file, for ``load``."""

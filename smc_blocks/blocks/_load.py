@@ -4,7 +4,7 @@ from os import PathLike
 from typing import Any
 from unicodedata import normalize
 
-from .._deploy import Design, DigitalController, read
+from .._export import Design, DigitalController, read
 from ._controller import block_for
 from ._sampled import SampledController
 

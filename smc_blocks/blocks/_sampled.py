@@ -5,7 +5,7 @@ from typing import Any
 from bdsim import Clock
 
 from .._base import Array
-from .._deploy import DigitalController
+from .._export import DigitalController
 from .control_system import ControlSystem
 
 

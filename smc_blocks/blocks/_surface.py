@@ -7,7 +7,7 @@ from bdsim import FunctionBlock
 
 from .._base import Array, counted, html_table
 from .._hosts import HostedBlock, Names, io_system, labels
-from .._model import Box, Polytope, RegionLike, Surface
+from .._plants import Box, Polytope, RegionLike, Surface
 
 if TYPE_CHECKING:
     from control import NonlinearIOSystem

@@ -1,5 +1,6 @@
 """What the VSC and UVC blocks share: all but the switching function."""
 
+import math
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -9,10 +10,9 @@ from bdsim import FunctionBlock
 from numpy.typing import ArrayLike
 
 from .._base import Array, Rows, each_up, matrix, real_array, vector
-from .._deploy import Sampling
-from .._guarantees import Certificate, SampledCertificate, certify_sampling
+from .._certificates import Certificate, SampledCertificate, certify_sampling
 from .._hosts import HostedSwitch, io_system
-from .._model import Law, SwitchingStep
+from .._laws import Law, SwitchingStep, Timing
 from ._controller import ControllerBlock
 
 if TYPE_CHECKING:
@@ -96,9 +96,11 @@ class SwitchingBlock(ControllerBlock, FunctionBlock):
         """A new block with a boundary layer. Its certificate says what still holds."""
         return type(self)(self.K, layer, certificate=self.certificate, **blockargs)
 
-    def _digitise(self, sampling: Sampling) -> tuple[SwitchingStep, SampledCertificate | None]:
-        if sampling.explicit:
-            return SwitchingStep(self.law, sampling.period, None), None
+    def _digitise(
+        self, timing: Timing, explicit: bool
+    ) -> tuple[SwitchingStep, SampledCertificate | None]:
+        if explicit:
+            return SwitchingStep(self.law, timing.period, None), None
         if self.certificate is None:
             raise ValueError(
                 "the implicit controller is damped to suit the polytope, but this gain has no "
@@ -106,9 +108,9 @@ class SwitchingBlock(ControllerBlock, FunctionBlock):
                 "explicit=True"
             )
         proved = certify_sampling(
-            self.certificate, sampling.period, sampling.delay, sampling.noise, sampling.lag
+            self.certificate, timing.period, math.ceil(timing.delay[1]), timing.noise, timing.lag[1]
         )
-        return SwitchingStep(self.law, sampling.period, proved.widths), proved
+        return SwitchingStep(self.law, timing.period, proved.widths), proved
 
     def _system(
         self, name: str | None, inputs: list[str], outputs: list[str]

@@ -6,9 +6,9 @@
     plant >> relay >> plant
 """
 
-from .._deploy import Kind
-from .._guarantees import Certificate, SampledCertificate
-from .._model import Relay, SwitchingStep, UnitVector
+from .._certificates import Certificate, SampledCertificate
+from .._export import Kind
+from .._laws import Relay, SwitchingStep, UnitVector
 from ._switching import SwitchingBlock
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Array, vector
 from .._hosts import HostedBlock, Names, labels, plant_system
-from .._model import Plant, Polytope, PolytopeLike, Weights
+from .._plants import Plant, Polytope, PolytopeLike, Weights
 
 if TYPE_CHECKING:
     from control import NonlinearIOSystem

@@ -9,9 +9,9 @@ from os import PathLike
 from typing import Any
 
 from .._base import WiringError, check_blockargs
-from .._deploy import read
+from .._export import read
 from .._hosts import HostedBlock, beside_diagram
-from .._model import signals_of
+from .._laws import signals_of
 from ._load import block_from
 
 

@@ -7,15 +7,16 @@
     bd.connect(reference, controller[1])
 """
 
+import math
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._base import Array
-from .._deploy import Kind, Sampling
-from .._guarantees import PlantCertificate, certify_digital_plant
+from .._certificates import PlantCertificate, certify_digital_plant
+from .._export import Kind
 from .._hosts import HostedSwitch, io_system
-from .._model import PlantLaw, PlantStep
+from .._laws import PlantLaw, PlantStep, Timing
 from ._controller import ControllerBlock
 
 if TYPE_CHECKING:
@@ -106,13 +107,13 @@ class SlidingController(ControllerBlock):
     def deriv(self, t: float, u: list[Any], x: Array) -> Array:
         return self.law.rate(self.signal(u[0], 0), x, self.signal(u[1], 1))
 
-    def _digitise(self, sampling: Sampling) -> tuple[PlantStep, PlantCertificate]:
-        if sampling.explicit:
+    def _digitise(self, timing: Timing, explicit: bool) -> tuple[PlantStep, PlantCertificate]:
+        if explicit:
             raise ValueError("explicit is for a bare VSC or UVC: leave it out")
         if self.certificate is None:
             raise ValueError("this controller has no certificate: make it with design_controller")
         proved = certify_digital_plant(
-            self.certificate, sampling.period, sampling.delay, sampling.noise, sampling.lag
+            self.certificate, timing.period, math.ceil(timing.delay[1]), timing.noise, timing.lag[1]
         )
         assert proved.sampling is not None
         return proved.sampling.step, proved

@@ -6,6 +6,7 @@
     plant >> twisting >> plant
 """
 
+import math
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,10 +15,11 @@ from bdsim import ContinuousBlock
 from numpy.typing import ArrayLike
 
 from .._base import Array, Rows, matrix, vector
-from .._deploy import Kind, Sampling, TwistingStep, prediction_for
-from .._guarantees import TwistingCertificate
+from .._certificates import TwistingCertificate
+from .._export import Kind
 from .._hosts import HostedSwitch, io_system
-from .._model import TwistingLaw, UnitVector
+from .._laws import Timing, TwistingLaw, TwistingStep, UnitVector
+from .._tuning import prediction_for
 from ._controller import ControllerBlock
 
 if TYPE_CHECKING:
@@ -112,10 +114,10 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
         self._switch.name = str(self.name)
         self.join(simstate).use_sliding_solver()
 
-    def _digitise(self, sampling: Sampling) -> tuple[TwistingStep, None]:
-        design, period = self.certificate, sampling.period
+    def _digitise(self, timing: Timing, explicit: bool) -> tuple[TwistingStep, None]:
+        design, period = self.certificate, timing.period
         limits = None if design is None else np.where(design.limits > 0, design.limits, 1)
-        if sampling.explicit:
+        if explicit:
             return TwistingStep(self._law, period, None, limits), None
         if design is None:
             raise ValueError(
@@ -123,7 +125,9 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
                 "certificate: get one with designers.certify(controller, B, start), or pass "
                 "explicit=True"
             )
-        prediction = prediction_for(design, period, sampling.delay, sampling.noise, sampling.lag)
+        prediction = prediction_for(
+            design, period, math.ceil(timing.delay[1]), timing.noise, timing.lag[1]
+        )
         return TwistingStep(self._law, period, prediction, limits), None
 
     def _system(

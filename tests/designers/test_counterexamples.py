@@ -8,7 +8,7 @@ import pytest
 from designers import InfeasibleError, certify
 from designers._reaching.counterexamples import _hurwitz, _whole, counterexample
 from smc_blocks import UVC, VSC, Ball, Box, Certificate, Polytope, simulate
-from smc_blocks._guarantees import Rows
+from smc_blocks._certificates import Rows
 
 
 def found_for(block, B, start=None, disturbance=None):

@@ -9,7 +9,7 @@ from benchmarks.twisting_reference import hostile_runs, random_job
 from designers import InfeasibleError, certify, design_super_twisting
 from diagrams.plants import ROV, SERVO
 from smc_blocks import VSC, Ball, Box, Polytope, SuperTwisting, simulate
-from smc_blocks._guarantees import Conditions, TurnsProof
+from smc_blocks._certificates import Conditions, TurnsProof
 
 from ..twisting import PROOFS, twisting
 

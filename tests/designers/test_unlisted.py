@@ -8,7 +8,7 @@ import pytest
 from benchmarks.random_plants import uncertain_entries, uncertain_gains, unlisted
 from designers import InfeasibleError, certify, design_uvc, design_vsc, vsc_lmi
 from smc_blocks import UVC, VSC, Ball, Box, CertificateError, Polytope, load, sweep
-from smc_blocks._guarantees import Loop
+from smc_blocks._certificates import Loop
 
 NOMINAL = np.eye(5) + 0.2 * np.random.default_rng(0).normal(size=(5, 5))
 ENTRIES = uncertain_entries(NOMINAL, 0.1)

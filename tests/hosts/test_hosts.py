@@ -6,8 +6,8 @@ import pytest
 from bdsim import FunctionBlock
 from scipy.integrate import RK45
 
+from smc_blocks._filippov.callers import calling_solver
 from smc_blocks._hosts.callers import acting, host_frames
-from smc_blocks._sliding.callers import calling_solver
 
 
 class Spy(FunctionBlock):

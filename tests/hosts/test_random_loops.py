@@ -9,7 +9,7 @@ from benchmarks.random_loops.generator import CHANCES, draw
 from benchmarks.random_loops.judge import attempt, compare, judge
 from benchmarks.random_loops.reference import TIMES, reference
 
-from ..deploy.firmware import needs_c
+from ..export.firmware import needs_c
 
 pytestmark = needs_c
 

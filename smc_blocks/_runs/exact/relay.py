@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._base import EPS, Array
-from ..._sliding import choose_relays
+from ..._filippov import choose_relays
 from .runs import Path, Runs
 
 _MOST_SWITCHES = 40_000

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..._base import Array
-from ..._model import PlantLaw
+from ..._laws import PlantLaw
 
 _FEWEST_POINTS, _MOST_POINTS = 400, 8000
 """In a whole run."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._base import Array
-from ..._guarantees import PlantCertificate
-from ..._model import PlantLaw, PlantStep
-from ..._sliding import Switch
+from ..._certificates import PlantCertificate
+from ..._filippov import Switch
+from ..._laws import PlantLaw, PlantStep
 from ..claims import Claims
 from ..continuous import follow
 from ..exact import Sliding

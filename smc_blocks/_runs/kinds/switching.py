@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import Array, ChatteringError, Mask
-from ..._guarantees import Certificate, SampledCertificate
-from ..._model import Law, Relay
-from ..._sliding import Switch
+from ..._certificates import Certificate, SampledCertificate
+from ..._filippov import Switch
+from ..._laws import Law, Relay
 from ..claims import Claims
 from ..continuous import SAMPLES, follow
 from ..exact import ENDLESS, Path, Runs, holding, relay_runs, unit_runs

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.integrate import RK45
 
 from ..._base import Array
-from ..._guarantees import TwistingCertificate
-from ..._model import TwistingLaw, UnitVector
-from ..._sliding import Switch
+from ..._certificates import TwistingCertificate
+from ..._filippov import Switch
+from ..._laws import TwistingLaw, UnitVector
 from ..claims import Claims
 from ..continuous import follow
 from ..loop import Batch, Loop, Trace

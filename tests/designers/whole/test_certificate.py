@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from designers import design_controller
 from smc_blocks import Box, CertificateError, ControlSystem, FilippovSolver, SlidingController
-from smc_blocks._guarantees.whole.cells import Cover
+from smc_blocks._certificates.plant.cells import Cover
 from smc_blocks.testing import assert_settles, assert_within_range, run_diagram
 
 from .jobs import assert_unbroken, cart, designed, plant_of

@@ -1,0 +1,224 @@
+"""The guarantee for a whole plant under its controller, ideal or digital."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base import (
+    Array,
+    CertificateError,
+    Immutable,
+    Rows,
+    Tabulated,
+    positive_each,
+    same,
+)
+from ..._laws import PlantLaw
+from ..._plants import Region, UncertainSystem
+from .analysis import NEEDS_INPUT, PASSES_X_MAX, Findings, prove
+from .cases import Held
+from .cells import Cover
+from .linear import Unproved
+from .loops import PlantSampling
+from .report import report
+from .responses import SLACK
+from .task import Task
+
+Constant: TypeAlias = bool | Literal["reference"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlantCertificate(Immutable, Tabulated):
+    """What ``design_controller`` proves, for every plant in the polytope and every start.
+
+    The reference and the disturbance may vary at will in their regions. A digital controller's
+    certificate is of this class too, and has a ``sampling``.
+
+    >>> import control
+    >>> from designers import design_controller
+    >>> lag = control.ss(-1, 1, 1, 0)
+    >>> certificate = design_controller(lag, start=[2], u_max=5).certificate
+    >>> certificate.verify(), round(certificate.reaching_time, 3)  # log(7 / 5)
+    (True, 0.336)
+    """
+
+    law: PlantLaw
+    task: Task
+    cover: Cover
+    sampling: PlantSampling | None
+    reaching_time: float
+    """From then on sigma = 0; or, with a ``sampling``, the law does not saturate."""
+    digital: "PlantCertificate | None"
+    """The certificate of the digital loop that the controller was designed for, if it was."""
+
+    @classmethod
+    def of(
+        cls,
+        law: PlantLaw,
+        task: Task,
+        cover: Cover,
+        sampling: PlantSampling | None,
+        digital: "PlantCertificate | None" = None,
+    ) -> "PlantCertificate":
+        """With the reaching time that the proof gives."""
+        found = cls(law, task, cover, sampling, np.inf, digital)._findings
+        certificate = cls(law, task, cover, sampling, found.reaching_time * SLACK, digital)
+        vars(certificate)["_findings"] = found
+        certificate.verify()
+        return certificate
+
+    @property
+    def plant(self) -> UncertainSystem:
+        return self.task.plant
+
+    @property
+    def controls(self) -> tuple[int, ...]:
+        """The indices of the plant's inputs that the controller drives."""
+        return self.task.controls
+
+    @property
+    def disturbance_indices(self) -> tuple[int, ...]:
+        return self.task.disturbance_indices
+
+    @property
+    def start(self) -> Region:
+        return self.task.start
+
+    @property
+    def reference(self) -> Region | None:
+        return self.task.reference
+
+    @property
+    def disturbance(self) -> Region | None:
+        return self.task.disturbance
+
+    @property
+    def x_max(self) -> Array | None:
+        return self.task.x_max
+
+    @property
+    def period(self) -> float | None:
+        return None if self.sampling is None else self.sampling.step.period
+
+    @property
+    def widths(self) -> Array | None:
+        """The half-widths of a digital controller's linear zone."""
+        return None if self.sampling is None else self.sampling.step.widths
+
+    @property
+    def delay(self) -> int:
+        return 0 if self.sampling is None else self.sampling.delay
+
+    @property
+    def noise(self) -> Region | None:
+        return None if self.sampling is None else self.sampling.noise
+
+    @property
+    def lag(self) -> float:
+        return 0.0 if self.sampling is None else self.sampling.lag
+
+    @property
+    def time_varying(self) -> bool:
+        """Whether the plant may move in the polytope, but for claims with ``constant=True``."""
+        uncut = all(count == 1 for count in self.cover.pieces)
+        return uncut and not self.law.p and self.sampling is None
+
+    @property
+    def states(self) -> tuple[Array, Array]:
+        """The range (low, high) that each state never leaves."""
+        low, high = self._findings.states
+        return low.copy(), high.copy()
+
+    @property
+    def inputs(self) -> tuple[Array, Array]:
+        """The range (low, high) of each input that the controller gives."""
+        return self.law.span
+
+    @property
+    def error(self) -> Array:
+        """A final bound on each |y - r|, or |y| with no reference, whatever r and w do."""
+        return self.final_error()
+
+    def final_error(self, constant: Constant = False) -> Array:
+        """A final bound on each output's error. See :meth:`settling_time` for ``constant``."""
+        return self.band(constant)[1][-1]
+
+    def band(self, constant: Constant = False) -> tuple[Array, Array]:
+        """Times, and a bound (interval, output) on the errors between each two. The last is inf."""
+        if not (isinstance(constant, bool | np.bool_) or constant == "reference"):
+            raise ValueError(f'constant is {constant!r:.40}: give True, False or "reference"')
+        held: Held = "reference" if constant == "reference" else "all" if constant else "nothing"
+        # What is proved with less held is true with more held.
+        found = self._findings
+        order = list(found.errors)
+        upto = order.index(held) if held in order else 0
+        return found.edges.copy(), np.min([found.errors[one] for one in order[: upto + 1]], axis=0)
+
+    def settling_time(self, tol: ArrayLike, constant: Constant = False) -> float:
+        """From when every output's error is within ``tol``; infinite if that is not proved.
+
+        :param tol: one number, or one for each output
+        :param constant: True if r, the disturbance and the plant are constant from t = 0;
+            ``"reference"`` if only r is
+        """
+        edges, errors = self.band(constant)
+        outside = np.flatnonzero((errors > positive_each(tol, "tol", errors.shape[1])).any(axis=1))
+        return float(edges[outside[-1] + 1]) if len(outside) else 0.0
+
+    def verify(self) -> bool:
+        """Check every bound with NumPy alone: return True, or raise ``CertificateError``."""
+        found = self._findings
+        if not found.reaching_time <= self.reaching_time < np.inf:
+            raise CertificateError(
+                f"the certificate claims {self.reaching_time:.10g} s but its proof gives "
+                f"{found.reaching_time:.10g} s: design the controller again"
+            )
+        if self.digital is not None:
+            alike = same(self.digital.law, self.law) and same(self.digital.task, self.task)
+            if not (alike and self.sampling is None and self.digital.sampling is not None):
+                raise CertificateError(_failure("its digital part is for another loop"))
+            self.digital.verify()
+        return True
+
+    @cached_property
+    def _findings(self) -> Findings:
+        law, task = self.law, self.task
+        if (law.n, law.m, law.p) != (task.n, len(task.controls), task.p) or not (
+            np.array_equal(law.C, task.plant.C[0, : law.p])
+            and (self.sampling is None or same(self.sampling.step.law, law))
+        ):
+            raise CertificateError(_failure("the law is not for this plant"))
+        if (law.span[0] < law.u_min).any() or (law.span[1] > law.u_max).any():
+            raise CertificateError(_failure("the law passes its input limits"))
+        held: list[Held] = ["all"]
+        if not self.time_varying:
+            held = ["nothing", "reference", "all"] if law.p else ["nothing", "all"]
+        try:
+            found = prove(law, task, self.cover.cells(task.dynamics), self.sampling, held)
+            if not found.share * SLACK < 1:
+                raise Unproved(NEEDS_INPUT)
+            if task.x_max is not None and not (np.abs(found.states) <= task.x_max).all():
+                raise Unproved(PASSES_X_MAX)
+        except Unproved as error:
+            raise CertificateError(_failure(str(error))) from error
+        return found
+
+    @property
+    def title(self) -> str:
+        kind = "Controller" if self.sampling is None else "Digital controller"
+        return f"{kind} certificate ({self.law.switching.name})"
+
+    def table(self) -> Rows:
+        """The guarantee as (label, text) rows. A guarantee is verified before it is shown."""
+        try:
+            self.verify()
+        except CertificateError as error:
+            return [("not valid", str(error))]
+        return report(self)
+
+
+def _failure(cause: str) -> str:
+    return f"the certificate does not hold: {cause}. Design the controller again"

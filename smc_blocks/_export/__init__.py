@@ -1,0 +1,7 @@
+"""What leaves Python: the digital controller, JSON and C."""
+
+from .digital import DigitalController, renamed
+from .kind import Kind
+from .storage import Design, read, write
+
+__all__ = ["Design", "DigitalController", "Kind", "read", "renamed", "write"]

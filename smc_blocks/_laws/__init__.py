@@ -1,0 +1,31 @@
+"""Control laws, their digital steps, and the loops that they close."""
+
+from .plant_law import PlantLaw
+from .plant_step import PlantStep
+from .step import AnyLaw, Scope, Signals, Step, signals_of
+from .switches import Law, Relay, UnitVector
+from .switching_step import SwitchingStep
+from .timing import Span, SpanLike, Timing, as_span
+from .twisting import TwistingLaw
+from .twisting_step import Prediction, TwistingStep
+
+__all__ = [
+    "AnyLaw",
+    "Law",
+    "PlantLaw",
+    "PlantStep",
+    "Prediction",
+    "Relay",
+    "Scope",
+    "Signals",
+    "Span",
+    "SpanLike",
+    "Step",
+    "SwitchingStep",
+    "Timing",
+    "TwistingLaw",
+    "TwistingStep",
+    "UnitVector",
+    "as_span",
+    "signals_of",
+]

@@ -1,0 +1,87 @@
+"""The law of a whole controller: from a plant's state, and a reference, to its total input."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .._base import Array, Immutable, matrix, shaped
+from .switches import Law
+
+
+@dataclass(frozen=True, eq=False)
+class PlantLaw(Immutable):
+    """u = bias + K s(sigma), with sigma = S [x; eta + preload] and eta' = C x - r - unwind sigma.
+
+    There is one integrator in eta for each tracked output, and none without a reference. They
+    start at zero. ``unwind`` draws them back while the loop is off its surface.
+    """
+
+    switching: Law
+    S: Array
+    bias: Array
+    C: Array
+    preload: Array
+    unwind: Array
+    u_min: Array
+    u_max: Array
+    state_labels: tuple[str, ...]
+    input_labels: tuple[str, ...]
+
+    name: ClassVar[str] = "controller"
+
+    def __post_init__(self) -> None:
+        n, m, channels = self.n, self.m, self.switching.n
+        p = max(matrix(self.S, "S").shape[1] - n, 0)
+        shapes = {
+            "S": (channels, n + p),
+            "bias": (m,),
+            "C": (p, n),
+            "preload": (p,),
+            "unwind": (p, channels),
+            "u_min": (m,),
+            "u_max": (m,),
+        }
+        for name, shape in shapes.items():
+            object.__setattr__(self, name, shaped(getattr(self, name), name, shape))
+        if self.switching.m != m or self.switching.layer is not None:
+            raise ValueError(f"switching must be an ideal law with {m} outputs")
+
+    @property
+    def n(self) -> int:
+        """The number of the plant's states."""
+        return len(self.state_labels)
+
+    @property
+    def m(self) -> int:
+        """The number of inputs that it drives."""
+        return len(self.input_labels)
+
+    @property
+    def p(self) -> int:
+        """The number of outputs that it tracks."""
+        return len(self.C)
+
+    @property
+    def K(self) -> Array:
+        return self.switching.K
+
+    @property
+    def ports(self) -> dict[str, tuple[str, ...]]:
+        reference = tuple(f"r[{j}]" for j in range(self.p))
+        return {"x": self.state_labels} | ({"r": reference} if reference else {})
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.input_labels
+
+    @property
+    def span(self) -> tuple[Array, Array]:
+        """The least and the greatest value of each input."""
+        return self.bias - self.switching.peak, self.bias + self.switching.peak
+
+    def sigma(self, x: Array, eta: Array) -> Array:
+        """Give flat vectors, or a column for each of many runs."""
+        return self.S[:, : self.n] @ x + self.S[:, self.n :] @ (eta.T + self.preload).T
+
+    def rate(self, x: Array, eta: Array, r: Array) -> Array:
+        """eta'."""
+        return self.C @ x - r - self.unwind @ self.sigma(x, eta)

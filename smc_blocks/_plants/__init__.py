@@ -1,0 +1,42 @@
+"""Regions, polytopes and uncertain plants, in NumPy."""
+
+from .noise import as_noise
+from .plant import Plant, Weights
+from .polytope import Polytope, PolytopeLike, as_polytope
+from .regions import (
+    Ball,
+    Box,
+    Hull,
+    Ranges,
+    Region,
+    RegionLike,
+    as_disturbance,
+    as_region,
+    box_corners,
+)
+from .stacks import MAX_SIDE
+from .surface import Surface
+from .uncertain import UncertainLike, UncertainSystem, as_uncertain
+
+__all__ = [
+    "MAX_SIDE",
+    "Ball",
+    "Box",
+    "Hull",
+    "Plant",
+    "Polytope",
+    "PolytopeLike",
+    "Ranges",
+    "Region",
+    "RegionLike",
+    "Surface",
+    "UncertainLike",
+    "UncertainSystem",
+    "Weights",
+    "as_disturbance",
+    "as_noise",
+    "as_polytope",
+    "as_region",
+    "as_uncertain",
+    "box_corners",
+]
