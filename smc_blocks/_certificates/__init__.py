@@ -1,6 +1,7 @@
 """Certificates, and the proofs behind them, checked in NumPy."""
 
-from .certificate import ROUND_UP, Certificate, switching_adds_nothing
+from .base import ROUND_UP, BaseCertificate, tolerances
+from .certificate import Certificate, switching_adds_nothing
 from .plant import (
     MAX_PLANT_DELAY,
     Judge,
@@ -48,6 +49,7 @@ __all__ = [
     "MAX_PLANT_DELAY",
     "PROOFS",
     "ROUND_UP",
+    "BaseCertificate",
     "Certificate",
     "Check",
     "Conditions",
@@ -85,4 +87,5 @@ __all__ = [
     "rounding_unit",
     "scaled",
     "switching_adds_nothing",
+    "tolerances",
 ]

@@ -9,23 +9,17 @@ from numpy.typing import ArrayLike
 from .._base import (
     Array,
     CertificateError,
-    Immutable,
     Rows,
-    Tabulated,
-    down,
     each_up,
     number,
     positive_each,
-    up,
     vector,
 )
 from .._laws import Law
 from .._plants import Hull, Polytope, Region, as_disturbance, as_region
-from .floor import floor
+from .base import ROUND_UP
+from .ideal import IdealCertificate
 from .proofs import Check, Loop, Proof
-
-ROUND_UP = 1 + 1e-9
-"""Times are stated this much too long, so that they verify under any machine's rounding."""
 
 _SWITCHING = {
     True: "covered: B may switch in its set with u or sigma, as when an actuator is weaker in "
@@ -43,7 +37,7 @@ def switching_adds_nothing(B: Polytope, layer: float | None) -> bool:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Certificate(Immutable, Tabulated):
+class Certificate(IdealCertificate):
     """From any point of ``start``, for any plant in ``B`` and any d(t) in ``disturbance``, the loop
     sigma' = B u + d is in ``target`` by ``reaching_time``, and stays there.
 
@@ -112,19 +106,16 @@ class Certificate(Immutable, Tabulated):
         return self.law.peak
 
     @property
-    def limits(self) -> Array:
-        """The limit of each input: ``u_max``, or its peak if the design was given none."""
-        return self.peak if self.u_max is None else self.u_max
-
-    @property
     def target(self) -> Region | None:
         """The set that a controller with a boundary layer ends in. None means sigma = 0."""
         return None if self.law.layer is None else self.proof.trap(self.law.layer, self.B.n)
 
-    @cached_property
-    def floor(self) -> float:
-        """No controller within the same input limits can guarantee sigma = 0 sooner than this."""
-        return floor(self.B, self.limits, self.start, self.disturbance)
+    @property
+    def sliding_time(self) -> float:
+        """From then on sigma stays on the surface, or in the boundary layer; inf if not proved."""
+        layer, target = self.law.layer, self.target
+        stays = target is None or target.extent(self.B.n).max() <= layer
+        return self.reaching_time if stays else np.inf
 
     def bound(self, x0: ArrayLike) -> float:
         """The guaranteed reaching time from ``x0``, which need not lie in ``start``."""
@@ -183,29 +174,13 @@ class Certificate(Immutable, Tabulated):
         rows = [("plant", f"any B in the set ({self.B.summary}), constant or varying in time")]
         return rows if self.B.caveat is None else [*rows, ("plant set", self.B.caveat)]
 
-    def table(self) -> Rows:
-        """The guarantee as (label, text) rows. A guarantee is verified before it is shown."""
-        try:
-            self.verify()
-        except CertificateError as error:
-            return [("not valid", str(error))]
-        rows = [("reaching time", f"at most {up(self.reaching_time)} s")]
-        if self.target is None:
-            inputs = "peaks" if self.u_max is None else "limits"
-            rows += [
-                (
-                    "floor",
-                    f"{down(self.floor)} s (no controller within these {inputs} does better)",
-                ),
-                ("reaches", "sigma = 0, and stays"),
-            ]
-        else:
-            extent = each_up(self.target.extent(self.B.n) * ROUND_UP)
-            rows += [
-                ("reaches", f"the layer of width {self.law.layer:g}, then |sigma| <= {extent}")
-            ]
+    def claims(self) -> Rows:
+        layer, reaches = self.law.layer, "sigma = 0, and stays"
+        if layer is not None:
+            reaches = f"the layer of width {layer:g}, then |sigma| <= {each_up(self.error)}"
         return [
-            *rows,
+            *self._time_rows(),
+            ("reaches", reaches),
             ("from", repr(self.start)),
             *self.plant_rows(),
             ("switching", _SWITCHING[self.switching]),

@@ -1,6 +1,6 @@
 """The guarantee of a digital relay or unit vector, with everything needed to check it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,20 +9,18 @@ from numpy.typing import ArrayLike
 from ..._base import (
     Array,
     CertificateError,
-    Immutable,
     Rows,
-    Tabulated,
-    counted,
     each_up,
     number,
     positive,
     positive_each,
     up,
-    vector,
     whole,
 )
+from ..._laws import Relay, Timing
 from ..._plants import Region, as_disturbance
-from ..certificate import ROUND_UP, Certificate
+from ..base import ROUND_UP, BaseCertificate, tolerances
+from ..certificate import Certificate
 from .courses import Courses, checked_arithmetic
 from .dissipation import Dissipation
 from .loop import SampledLoop
@@ -39,7 +37,7 @@ _SHOWN_WIDTHS = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SampledCertificate(Immutable, Tabulated):
+class SampledCertificate(BaseCertificate):
     """What holds for the digital loop, at the samples and between them.
 
     It covers the start, the plants and the disturbance of ``design``, an error within ``noise`` in
@@ -55,8 +53,8 @@ class SampledCertificate(Immutable, Tabulated):
     """
 
     design: Certificate
-    period: float
-    delay: int
+    period: float = field()
+    delay: int = field()
     widths: Array
     proof: Dissipation | None
     """None for the proof by rows, which has no data."""
@@ -78,6 +76,11 @@ class SampledCertificate(Immutable, Tabulated):
             raise ValueError(f"lag is {self.lag:g}: give zero, or a time constant in seconds")
 
     @property
+    def timing(self) -> Timing:
+        """The period, and every delay, lag and noise that is covered."""
+        return Timing(self.period, (0, self.delay), (0, self.lag), self.noise)
+
+    @property
     def peak(self) -> Array:
         """The largest magnitude of each input."""
         return self.design.peak
@@ -97,6 +100,12 @@ class SampledCertificate(Immutable, Tabulated):
         return float(self._courses.entry + _FIRST_SAMPLE) * self.period * ROUND_UP
 
     @property
+    def sliding_time(self) -> float:
+        """The time from which sigma stays in the boundary layer; inf if that is not proved."""
+        box = isinstance(self.design.law, Relay)
+        return self.settling_time(self.widths / (1 if box else np.sqrt(len(self.widths))))
+
+    @property
     def error(self) -> Array:
         """The final bound on each channel of sigma: zero if there is no disturbance or noise."""
         return self._courses.error * self.widths * ROUND_UP
@@ -108,14 +117,10 @@ class SampledCertificate(Immutable, Tabulated):
         :param constant: for a constant disturbance. The answer is the same, as these laws have no
             integrator to take one out
         """
-        tolerances = vector(tol, "tol")
-        if tolerances.size not in (1, len(self.widths)) or tolerances.min() < 0:
-            raise ValueError(
-                f"tol is {tol!r:.40}: give one bound on |sigma|, or one for each of its "
-                f"{counted(len(self.widths), 'channel')}, and none below zero"
-            )
         with np.errstate(all="ignore"):
-            relative = np.minimum(tolerances / self.widths / ROUND_UP, _WIDEST_TOL)
+            relative = np.minimum(
+                tolerances(tol, len(self.widths)) / self.widths / ROUND_UP, _WIDEST_TOL
+            )
             return self._courses.settling(relative) * self.period * ROUND_UP
 
     def verify(self) -> bool:
@@ -144,12 +149,7 @@ class SampledCertificate(Immutable, Tabulated):
     def title(self) -> str:
         return f"Sampled {self.design.law.name} certificate"
 
-    def table(self) -> Rows:
-        """The guarantee as (label, text) rows. A guarantee is verified before it is shown."""
-        try:
-            self.verify()
-        except CertificateError as flaw:
-            return [("not valid", str(flaw))]
+    def claims(self) -> Rows:
         design, error = self.design, self.error
         tol = _SHOWN_ERRORS * error if error.any() else _SHOWN_WIDTHS * self.widths
         final = f"|sigma| <= {each_up(error)} in the limit, from any start, between samples too"

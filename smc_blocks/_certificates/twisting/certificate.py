@@ -11,20 +11,16 @@ from numpy.typing import ArrayLike
 from ..._base import (
     Array,
     CertificateError,
-    Immutable,
     Rows,
-    Tabulated,
-    down,
     each_up,
     positive,
     positive_each,
-    up,
     vector,
 )
 from ..._laws import TwistingLaw
 from ..._plants import Hull, Polytope, Region, as_disturbance, as_region
-from ..certificate import ROUND_UP
-from ..floor import floor
+from ..base import ROUND_UP
+from ..ideal import IdealCertificate
 from .proof import Conditions, TwistingProof
 
 _WIDEST_RANGE = 1e100
@@ -32,7 +28,7 @@ _WIDEST_RANGE = 1e100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TwistingCertificate(Immutable, Tabulated):
+class TwistingCertificate(IdealCertificate):
     """From any point of ``start``, with eta(0) = 0, for any constant plant in ``B``, and any d(t)
     in ``disturbance`` whose rate is in ``disturbance_rate``, the loop sigma' = B u + d has
     sigma = 0 and B u + d = 0 from ``reaching_time`` on. No input ever passes its ``peak``.
@@ -85,21 +81,6 @@ class TwistingCertificate(Immutable, Tabulated):
         """Whether B may depend on the sign of an input. It may not."""
         return False
 
-    @property
-    def target(self) -> None:
-        """The set that sigma ends in. None means sigma = 0."""
-        return None
-
-    @property
-    def limits(self) -> Array:
-        """The limit of each input: ``u_max``, or its peak if the design was given none."""
-        return self.peak if self.u_max is None else self.u_max
-
-    @cached_property
-    def floor(self) -> float:
-        """No controller within the same input limits can guarantee sigma = 0 sooner than this."""
-        return floor(self.B, self.limits, self.start, self.disturbance)
-
     def bound(self, x0: ArrayLike) -> float:
         """The guaranteed reaching time from ``x0``. Outside ``start`` the peaks do not hold."""
         with self._checked(Hull(vector(x0, "x0", self.B.n)[None])) as conditions:
@@ -149,22 +130,15 @@ class TwistingCertificate(Immutable, Tabulated):
     def title(self) -> str:
         return f"{self.law.name} certificate"
 
-    def table(self) -> Rows:
-        """The guarantee as (label, text) rows. A guarantee is verified before it is shown."""
-        try:
-            self.verify()
-        except CertificateError as error:
-            return [("not valid", str(error))]
+    def claims(self) -> Rows:
         if self.disturbance is None:
             pushes = "none"
         elif self.disturbance_rate is None:
             pushes = f"a constant in {self.disturbance} (give disturbance_rate for one that varies)"
         else:
             pushes = f"any d(t) in {self.disturbance}, with d'(t) in {self.disturbance_rate}"
-        inputs = "peaks" if self.u_max is None else "limits"
         return [
-            ("reaching time", f"at most {up(self.reaching_time)} s"),
-            ("floor", f"{down(self.floor)} s (no controller within these {inputs} does better)"),
+            *self._time_rows(),
             ("reaches", "sigma = 0 and B u + d = 0, and stays"),
             ("from", f"{self.start!r}, with eta = 0"),
             ("plant", f"any one B in the set ({self.B.summary}). B must be constant"),
