@@ -1,8 +1,8 @@
 """Filippov solutions of a host's own right-hand side. ``docs/sliding.md`` describes the method."""
 
-from .inclusion import choose_relays
-from .memory import Memory
+from .core.inclusion import choose_relays
+from .core.memory import Memory
+from .core.switch import Switch
 from .solver import FilippovSolver
-from .switch import Switch
 
 __all__ = ["FilippovSolver", "Memory", "Switch", "choose_relays"]

@@ -3,27 +3,16 @@
 import numpy as np
 
 from .._base import ChatteringError, Mask
-from .averaging import Averaging
-from .budget import Budget
-from .events import Event
-from .fallback import Fallback
-from .higher import HigherOrder
-from .loop import StalledError
-from .memory import Memory
-from .mode import FirstOrder, Mode, Stage, State
-from .monitor import Oscillations, Pace
-from .notices import Notices
-from .openness import mind_openness
-from .output import entry
-from .stalls import (
-    Cause,
-    driven_by_time,
-    foreign_switch,
-    singular_surface,
-)
-from .stepper import Stepper
-from .surfaces import Surfaces
-from .transitions import (
+from .core.events import Event
+from .core.loop import StalledError
+from .core.memory import Memory
+from .core.mode import FirstOrder, Mode, Stage, State
+from .core.notices import Notices
+from .core.stepper import Stepper
+from .core.surfaces import Surfaces
+from .core.uniqueness import warn_if_not_unique
+from .higher_order.mode import HigherOrder
+from .higher_order.transitions import (
     RESUMING_JUMP,
     blank,
     end_approach,
@@ -31,6 +20,17 @@ from .transitions import (
     rest_creeping,
     rise,
     switch,
+)
+from .output import entry
+from .remedies.averaging import Averaging
+from .remedies.budget import Budget
+from .remedies.fallback import Fallback
+from .remedies.monitor import Oscillations, Pace
+from .remedies.stalls import (
+    Cause,
+    driven_by_time,
+    foreign_switch,
+    singular_surface,
 )
 
 SINGULAR = "the motion is too singular for the exact method"
@@ -61,7 +61,7 @@ class Changes:
         self._stepper.cut_short(state.t, t)
         if isinstance(mode, HigherOrder) and (touching & mode.higher).any():
             self.rise_from = t + mode.first_step
-        y = y if point.debt is None else y - point.debt
+        y = y if point.windup is None else y - point.windup
         after = self.switch(State(t, y, point, mode), touching)
         # A crossing that the loop denies is an explicit step's overshoot of a square root.
         denied = touching & mode.free_relays & (after.mode.side == mode.side)
@@ -80,7 +80,7 @@ class Changes:
 
     def _enter(self, state: State, before: Mode) -> State:
         t, y, point, mode = state
-        mind_openness(state, self.notices)
+        warn_if_not_unique(state, self.notices)
         if (mode.higher[: len(before.higher)] & ~before.higher).any():
             self.pace.reset(t)
         self._stepper.enter(state, before)
@@ -88,7 +88,7 @@ class Changes:
         self._log[t] = entry(mode, t, y, point.s, self.surfaces.drift_limit(t, y))
         return state
 
-    def mind_oscillations(self, state: State, switched: bool) -> State:
+    def average_if_decayed(self, state: State, switched: bool) -> State:
         try:
             decayed = self.oscillations.decayed(state, switched)
         except StalledError as cause:
@@ -104,7 +104,7 @@ class Changes:
             new, self.rise_from = state.t > self.rise_from, state.t + mode.first_step
             if new and (again := rise(self.surfaces, state, mode.higher, RESUMING_JUMP)):
                 return self._enter(again, mode)
-            return self.mind_oscillations(self.switch(state, mode.higher), switched=True)
+            return self.average_if_decayed(self.switch(state, mode.higher), switched=True)
         after = self.after_short_steps(state, self._stepper.stages, lasting=True)
         if after is state:
             raise IntegratorError(self._stepper.failure)
@@ -118,7 +118,7 @@ class Changes:
             return self.remove(state, cause)
         if isinstance(mode, FirstOrder) and t >= self.rise_from:
             if risen := end_approach(state, lasting):
-                self._averaging.mind_arrival(state, risen)
+                self._averaging.warn_of_move(state, risen)
                 self.pace.reset(t)
                 return self._enter(self._averaging.unless_unstable(risen), mode)
             cause = cause or (singular_surface(surfaces, state) if lasting else None)
@@ -127,7 +127,8 @@ class Changes:
         if not self.pace.hopeless:
             return state
         slow = self.budget.cause(state, state, self.oscillations.swing(t))
-        if self.fallback.too_stiff(state) or (not slow and driven_by_time(state, stages)):
+        stiff = self.fallback.too_stiff(t, self.fallback.stable_step(state))
+        if stiff or (not slow and driven_by_time(state, stages)):
             raise ChatteringError(
                 f"at t = {t:.6g} the loop moves so fast that the run would take "
                 f"{self.pace.to_go:.0e} more evaluations: shorten the run, leave the fastest "

@@ -7,25 +7,25 @@ import numpy as np
 
 from .._base import Array
 from .changes import SINGULAR, Changes
-from .equivalent import Point
-from .events import Search
-from .higher import HigherOrder
-from .loop import StalledError
-from .memory import Memory
-from .mode import State, Step
-from .notices import Notices
-from .openness import mind_openness
+from .core.equivalent import Point
+from .core.events import EventLocator
+from .core.loop import StalledError
+from .core.memory import Memory
+from .core.mode import State, Step
+from .core.notices import Notices
+from .core.stepper import Stepper
+from .core.stops import Stops
+from .core.surfaces import Surfaces
+from .core.uniqueness import warn_if_not_unique
+from .higher_order.mode import HigherOrder
+from .higher_order.transitions import (
+    blank,
+)
 from .output import entry
-from .stalls import (
-    Scout,
+from .remedies.stalls import (
+    JumpFinder,
     dead_band,
     switch_on_surface,
-)
-from .stepper import Stepper
-from .stops import Stops
-from .surfaces import Surfaces
-from .transitions import (
-    blank,
 )
 
 Inside = Callable[[], Callable[[float], Array]]
@@ -49,7 +49,7 @@ class Run:
         self._changes = changes = Changes(surfaces, stepper, memory, self.notices, limit)
         self._pace, self._oscillations = changes.pace, changes.oscillations
         self._fallback, self._budget = changes.fallback, changes.budget
-        self._scout, self._steps = Scout(), 0
+        self._jumps, self._steps = JumpFinder(), 0
 
     def resume(self, before: State | None, t: float, y: Array, stops: Array) -> State:
         """Start, or go on after the host has stopped. The last of ``stops`` is its next stop."""
@@ -118,7 +118,7 @@ class Run:
             return self._changes.after_failure(state), None
         h = step.t - state.t
         if len(step.stages) > _REJECTED and not self._stepper.stiff:
-            if cause := self._scout.look(state, step.stages):
+            if cause := self._jumps.look(state, step.stages):
                 return self._changes.remove(state, cause), None
             long = h > _SHORT**2 * self._stepper.max_step
             surfaces.met_corner |= long and mode.sliding and not surfaces.linear
@@ -126,9 +126,9 @@ class Run:
         if mode.has_free:
             surfaces.note_motion(step.point.sigma - state.point.sigma, h, state.rate)
         drift_limit = surfaces.drift_limit(step.t, np.maximum(np.abs(state.y), np.abs(step.y)))
-        search = Search(state, step, drift_limit)
+        search = EventLocator(state, step, drift_limit)
         event = search.first_event()
-        if event and search.strays(event):
+        if event and search.misses_cusp(event):
             self._stepper.retry(0.9 * (event.t - state.t))
             return state, None
         end = step.t if event is None else event.t
@@ -136,12 +136,12 @@ class Run:
             return self._changes.remove(state, cause), None
         if event is None:
             after = self._carry_on(state, step, drift_limit)
-            mind_openness(after, self.notices)
+            warn_if_not_unique(after, self.notices)
         else:
             after = self._changes.after_event(state, event)
         switched, self._steps = after.mode is not mode, self._steps + 1
         if switched or mode.has_free_balls:
-            after = self._changes.mind_oscillations(after, switched)
+            after = self._changes.average_if_decayed(after, switched)
         look = after.mode.sliding and (switched or self._steps % _STEPS_BETWEEN_LOOKS == 1)
         if look and (cause := switch_on_surface(after)):
             after = self._changes.remove(after, cause)

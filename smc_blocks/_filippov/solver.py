@@ -9,14 +9,14 @@ from scipy.integrate import DenseOutput, OdeSolver
 
 from .._base import Array, positive, vector, whole
 from .changes import IntegratorError
-from .loop import Field, Loop
-from .memory import Memory
-from .mode import State
+from .core.loop import Field, SwitchedLoop
+from .core.memory import Memory
+from .core.mode import State
+from .core.stepper import Stepper, as_method
+from .core.surfaces import Surfaces
+from .core.switch import runs
 from .output import Output
 from .run import Run
-from .stepper import Stepper, as_method
-from .surfaces import Surfaces
-from .switch import runs
 
 _ATOL = 1e-9
 
@@ -83,7 +83,7 @@ class FilippovSolver(OdeSolver):
             limit = whole(max_switches, "max_switches", 1, 10**12)
             options |= {"rtol": rtol, "atol": atol, "max_step": max_step}
             stepper = Stepper(as_method(smooth_method), options)
-            loop = Loop(self.fun, t0, self.y)
+            loop = SwitchedLoop(self.fun, t0, self.y)
             for switch in (*loop.spans, *loop.layers):
                 runs.latest[switch] = ref(memory), loop.spans.get(switch, slice(0))
                 switch.join(memory)

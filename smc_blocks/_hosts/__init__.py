@@ -1,6 +1,7 @@
 """All that leans on the internals of bdsim or of python-control."""
 
-from .block import HostedBlock, own_clock, withdraw_if_unwired
+from .block import HostedBlock, withdraw_if_unwired
+from .clocks import own_clock
 from .editor import beside_diagram
 from .foreign import has_feedthrough, holds_controller, picklable, realise
 from .results import ports_of, remember_controllers

@@ -5,12 +5,14 @@ from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
-from bdsim import Block, Clock
+from bdsim import Block
 
 from .._base import Array, WiringError, check_blockargs
 from .callers import acting
-from .field import as_delivered, passes_through
+from .clocks import clock_like, unregister
+from .internals import check_host
 from .run import Run
+from .wiring import inputs_at, passes_through
 
 _WIRING = (
     "_bd",
@@ -38,11 +40,13 @@ class HostedBlock(Block):
     _unchecked = False
 
     def __init__(self, **blockargs: Any) -> None:
+        check_host("bdsim")
         check_blockargs(blockargs, type(self))
         if blockargs.get("clock") is not None and blockargs.get("blockclass") != "sampled":
             remedy = "use its sampled(clock)" if self.is_controller else "leave clock out"
             raise ValueError(f"{type(self).__name__} is continuous and takes no clock: {remedy}")
         super().__init__(**blockargs)
+        unregister([self._clock])
 
     def signal(self, value: Any, port: int) -> Array:
         """An input as a flat vector: bdsim hands a vector of one element over as a scalar."""
@@ -95,7 +99,7 @@ class HostedBlock(Block):
         if re.fullmatch(rf"(.*/)?{re.escape(self.type)}\.\d+", self.name or ""):
             state["_name"] = state["_name_tex"] = None  # The next diagram gives its own.
         if self._clock is not None:
-            state["_clock"] = _like(self._clock)
+            state["_clock"] = clock_like(self._clock)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -119,21 +123,8 @@ class HostedBlock(Block):
 
 def _first_inputs(block: Block) -> list[Any]:
     """A block's inputs at t = 0. bdsim does not hand them over at compile time if it has state."""
-    outputs: dict[Block, list[Any]] = {}
-
-    def inputs(block: Any) -> list[Any]:
-        values = []
-        for plug in block.inports:
-            source = plug.block
-            if source not in outputs:
-                given = inputs(source) if passes_through(source) else [None] * source.nin
-                state = np.array(source.getstate0()) if source.hasstate else None
-                outputs[source] = source.output(0.0, given, state)
-            values.append(as_delivered(outputs[source][plug.port]))
-        return values
-
     try:
-        return inputs(block)
+        return inputs_at(block, 0.0)
     except Exception:  # bdsim is about to evaluate the failing block, and will report it.
         return []
 
@@ -146,24 +137,3 @@ def withdraw_if_unwired(block: Block) -> None:
     ):
         diagram.delete_block(block)
         block.bd = None
-
-
-def own_clock(block: Block, clock: Clock) -> Clock:
-    """The clock that ticks ``block`` in the diagram that is being compiled.
-
-    bdsim ticks only the clocks made by the outermost diagram. One that serves another is replaced.
-    """
-    diagram = next((bd for bd in acting("compile") if hasattr(bd, "clocklist")), block.bd)
-    if clock not in diagram.clocklist:
-        shared = any(other not in diagram.blocklist for other in clock.blocklist)
-        if shared or clock.bd not in (None, block.bd):
-            clock = _like(clock)
-        clock.name = f"{block.name}.clock"
-        diagram.clocklist.append(clock)
-    if block not in clock.blocklist:
-        clock.add_block(block)
-    return clock
-
-
-def _like(clock: Clock) -> Clock:
-    return Clock(clock.T, offset=clock.offset)

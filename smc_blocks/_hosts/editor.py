@@ -1,10 +1,10 @@
 """Where a diagram from bdsim's editor keeps the files that it names."""
 
-import inspect
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 
-from bdsim.blockdiagram import bdload
+from .callers import host_frames
 
 
 def beside_diagram(path: str | PathLike[str]) -> Path:
@@ -12,10 +12,7 @@ def beside_diagram(path: str | PathLike[str]) -> Path:
 
     bdsim tells a block nothing of that file, so it is read from the call of ``bdload``.
     """
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not bdload.__code__:
-        frame = frame.f_back
-    if frame is not None:
+    for frame in islice(host_frames("bdload"), 1):
         beside = Path(frame.f_locals["filename"]).parent / path
         if beside.exists():
             return beside

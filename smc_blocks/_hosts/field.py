@@ -9,6 +9,7 @@ from bdsim import BlockDiagram
 from .._base import Array, ChatteringError, WiringError
 from .._laws import Relay
 from .switch import HostedSwitch
+from .wiring import as_delivered, direct_sources, passes_through
 
 _WIDEST_SIGN = 128
 
@@ -68,35 +69,13 @@ class Field:
             return diagram.deriv(t)
 
 
-def as_delivered(value: Any) -> Any:
-    """bdsim hands a vector of one element over as a scalar."""
-    return value[0] if isinstance(value, np.ndarray) and value.shape == (1,) else value
-
-
-def passes_through(block: Any) -> bool:
-    """Whether a block's output depends on its input at the same instant."""
-    return block.feedthrough if block.hasstate else block.blockclass != "source"
-
-
-def _direct_sources(block: Any) -> set[Any]:
-    """The blocks whose outputs reach the inputs of ``block`` with no state between."""
-    found: set[Any] = set()
-    waiting = list(block.sources)
-    while waiting:
-        source = waiting.pop()
-        if source not in found and source.blockclass != "sampled" and passes_through(source):
-            waiting += source.sources
-        found.add(source)
-    return found
-
-
 def _stands_alone(sign: Any, switching: Collection[Any]) -> bool:
     """Whether a ``SIGN`` of real numbers neither reads a switch's output nor is read by one."""
     value = np.asarray(sign.inport_values[0])
     if value.dtype != float or value.ndim > 1 or not 0 < value.size <= _WIDEST_SIGN:
         return False
-    return _direct_sources(sign).isdisjoint(switching) and not any(
-        sign in _direct_sources(block) for block in switching if passes_through(block)
+    return direct_sources(sign).isdisjoint(switching) and not any(
+        sign in direct_sources(block) for block in switching if passes_through(block)
     )
 
 

@@ -11,6 +11,7 @@ from scipy.integrate import OdeSolver
 from .._base import Array, ChatteringError
 from .._filippov import FilippovSolver, Memory
 from .callers import host_frames, until_it_returns
+from .clocks import unregister
 from .crossings import Crossings, reach_into_subsystems
 from .field import Field
 from .samples import table_corners
@@ -45,6 +46,7 @@ class Run:
         if self.diagram is None:
             return
         x0 = self.diagram.getstate0()
+        unregister(self.diagram.clocklist)
         reach_into_subsystems(self.simstate, self.diagram)
         if any(map(_changes_type, self.diagram.blocklist)):
             self.diagram.check = False  # bdsim sets this anew for each run.
@@ -74,6 +76,7 @@ class Run:
         self._evaluate(0.0, x0)
         self.field = Field(diagram, simstate, self._switching)
         self.crossings = Crossings(simstate)
+        self._corners = table_corners(diagram.blocklist, simstate.tf or 0.0)
         options = simstate.solver_args
         ignored = (None, FilippovSolver, "solve_ivp", "solver_ivp")
         smooth = next((method for method in self._methods() if method not in ignored), "RK45")
@@ -82,9 +85,8 @@ class Run:
 
     def _memory(self) -> Memory:
         """A memory that is closed when ``sim.run`` returns. ``simstate`` can outlive that."""
-        assert self.diagram is not None
         memory = Memory(self.simstate.tf or 0.0)
-        memory.corners = table_corners(self.diagram.blocklist)
+        memory.corners = self._corners
         memory.option_format = 'solver_args={{"{name}": {value}}}'
         for call in islice(host_frames("run"), 1):
             until_it_returns(call, id(memory), _Closer(memory))

@@ -104,19 +104,25 @@ def _below(base: Any) -> Iterator[type]:
         yield from _below(kind)
 
 
-def from_control(response: Any, which: str, selector: Any, labels: Sequence[str]) -> Array | None:
-    """(signal, time). It is found by the base name ``which``, or else by its own ``labels``."""
+def from_control(
+    response: Any, which: str, selector: Any, labels: Sequence[str], taken: Sequence[str] = ()
+) -> Array | None:
+    """(signal, time). It is found by its own ``labels``, or else by the base name ``which``.
+
+    :param taken: the labels of the controller's other signals, which the base name never matches
+    """
     outputs = _rows(response, response.y)
     if selector is not None and not isinstance(selector, str):
         return rows_of(outputs, selector, which)
-    base = re.escape(selector or which)
+    pattern, taken = rf"{re.escape(selector or which)}(\[\d+\])?", () if selector else taken
     named = [(response.output_labels, outputs)]
     if which == "r":
         named.append((response.input_labels or [], inputs_of(response)))
-    for names, values in named:
-        if selector is None and labels and set(labels) <= set(names):
+    for names, values in named if selector is None and labels else ():
+        if set(labels) <= set(names):
             return values[[names.index(label) for label in labels]]
-        rows = [bool(re.fullmatch(rf"{base}(\[\d+\])?", name)) for name in names]
+    for names, values in named:
+        rows = [bool(re.fullmatch(pattern, name)) and name not in taken for name in names]
         if any(rows):
             return values[rows]
     if selector is not None or which == "r":

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, WiringError, warn
+from .._base import Array, ChatteringError, WiringError, warn
 from .._filippov import Memory, Switch
+from .._laws import Law
 from .callers import acting, host_frames, package_of, until_it_returns
 from .samples import corners
+from .watchdog import Watchdog
 
 _RUNS = ("input_output_response", "run")
 _SOLVER = "solve_ivp_method=smc_blocks.FilippovSolver"
@@ -37,6 +39,9 @@ _ADVICE = {
     ),
 }
 """By the host's function that the user called."""
+_GENERAL_ADVICE = (
+    f"Pass {_SOLVER} to python-control, or method=smc_blocks.FilippovSolver to solve_ivp"
+)
 
 _noticed: ContextVar[list[Switch] | None] = ContextVar("noticed", default=None)
 
@@ -46,6 +51,10 @@ class HostedSwitch(Switch):
 
     _hosted = False
     """Whether the latest run was a host's, and not plain ``solve_ivp``."""
+
+    def __init__(self, law: Law, name: str | None = None) -> None:
+        super().__init__(law, name)
+        self._watchdog = Watchdog()
 
     def output(self, t: float, x: Array, sigma: Any, params: Any) -> Array:
         """The same, as a python-control output function."""
@@ -67,15 +76,18 @@ class HostedSwitch(Switch):
         running = acting("_out", "_rhs")
         return [leaves(one).count(running[0]) for one in running if hasattr(one, "syslist")]
 
-    def advice(self) -> str:
-        names = [frame.f_code.co_name for frame in host_frames(*_ADVICE)]
-        return _ADVICE[names[-1]].format(name=names[-1]) if names else super().advice()
+    def _plain(self, t: float, sigma: Array) -> Array:
+        if complaint := self._watchdog.complaint(t, sigma, self.law.layer is None):
+            names = [frame.f_code.co_name for frame in host_frames(*_ADVICE)]
+            advice = _ADVICE[names[-1]].format(name=names[-1]) if names else _GENERAL_ADVICE
+            raise ChatteringError(f"{self.name} {complaint}. {advice}")
+        return super()._plain(t, sigma)
 
     def _unattended(self, t: float, sigma: Array) -> Array:
         if (noticed := _noticed.get()) is not None:
             noticed.append(self)
         if self.law.layer is None:
-            self._mind_linearize(sigma)
+            self._warn_if_linearized(sigma)
         return super()._unattended(t, sigma)
 
     def _logged(self, t: float) -> Any:
@@ -85,7 +97,7 @@ class HostedSwitch(Switch):
             t = next((call.f_locals["t"] for call in host_frames("_out", "evaluate")), t)
         return super()._logged(t)
 
-    def _mind_linearize(self, sigma: Array) -> None:
+    def _warn_if_linearized(self, sigma: Array) -> None:
         call = next(host_frames("linearize"), None)
         if call is None:
             return

@@ -1,5 +1,6 @@
 """The adapters to python-control, which is imported only when one is asked for."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -9,6 +10,7 @@ from scipy.integrate import quad_vec
 
 from .._base import Array, positive
 from .._plants import Plant
+from .internals import check_host
 
 if TYPE_CHECKING:
     from control import NonlinearIOSystem
@@ -34,8 +36,18 @@ def io_system(
     **signals: Any,
 ) -> "NonlinearIOSystem":
     """A system that takes no ``params``. It warns of ``settings`` there, and of the usual ones."""
+    check_host("control")
     from .io_systems import NonlinearIOSystem
 
+    for side in ("inputs", "outputs", "states"):
+        names = signals.get(side)
+        if isinstance(names, list) and (twice := [k for k, n in Counter(names).items() if n > 1]):
+            raise ValueError(
+                f"two {side} would both be named {twice[0]!r}: rename that signal of the plant, or "
+                "give to_control other names with inputs= and outputs="
+            )
+    if update is None and not signals.get("dt"):
+        signals["dt"] = None  # A static law fits a loop of any timebase, as a static gain does.
     return NonlinearIOSystem(update, output, settings, **signals)
 
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from smc_blocks import UVC, VSC, FilippovSolver
-from smc_blocks._filippov.simplices import search
-from smc_blocks._filippov.two_level import find_two_level
+from smc_blocks._filippov.core.simplices import search
+from smc_blocks._filippov.core.two_level import find_two_level
 
 from ..loops import HOSTS, in_scipy, of_relays
 

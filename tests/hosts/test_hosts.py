@@ -3,11 +3,12 @@
 import control as ct
 import numpy as np
 import pytest
-from bdsim import FunctionBlock
+from bdsim import BDSim, FunctionBlock
 from scipy.integrate import RK45
 
-from smc_blocks._filippov.callers import calling_solver
-from smc_blocks._hosts.callers import acting, host_frames
+from smc_blocks import VSC
+from smc_blocks._hosts.callers import acting, calling_solver, host_frames
+from smc_blocks._hosts.internals import check_host
 
 
 class Spy(FunctionBlock):
@@ -98,3 +99,18 @@ def test_python_control_iterates_from_zero_inputs_and_shows_its_parts():
     loop = ct.interconnect([plant, static], inplist=["d"], outlist=["y"])
     ct.input_output_response(loop, [0, 1], 0, 2.0)
     assert seen[:2] == [(0, [static, loop], [0, 1], (1, 2)), (2, [static, loop], [0, 1], (1, 2))]
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "other"),
+    [
+        (ct, "input_output_response", lambda sys, times, inputs: None),
+        (ct.InterconnectedSystem, "_rhs", None),
+        (BDSim, "_refine_crossing_state", None),
+    ],
+)
+def test_a_host_that_has_changed_is_refused(monkeypatch, owner, name, other):
+    monkeypatch.setattr(owner, name, other)
+    check_host.cache_clear()
+    with pytest.raises(ImportError, match=f"has changed .*{name}.*install a version"):
+        VSC(-1).to_control()

@@ -45,3 +45,16 @@ def test_only_changes_of_slope_are_corners():
     assert corners(T, ramps).tolist() == [4]
     assert corners([0, 1, 1, 2], [0, 0, 5, 5]).tolist() == [1]
     assert corners([0, 1], np.zeros((0, 2))).size == 0
+
+
+@pytest.mark.parametrize("clock", [lambda t: 2 * t + 1, lambda t: 20 - t, lambda t: t + t * t])
+def test_a_table_of_any_function_of_time(clock):
+    """The pulse exceeds the relay's 1 by an area of 0.171."""
+    x, y = clock(np.r_[0, 5.03 + 0.01 * np.arange(4), 11]), np.array([0, 0, 10, 10, 0, 0.0])
+
+    def build(bd):
+        table = bd.TIME() >> bd.FUNCTION(clock) >> bd.INTERPOLATE(x=np.sort(x), y=y[np.argsort(x)])
+        plant = bd.INTEGRATOR(0.0)
+        ((plant >> VSC(-1, bd=bd)) + table) >> plant
+
+    assert run_diagram(build, 10).x.max() == pytest.approx(0.171, abs=1e-3)

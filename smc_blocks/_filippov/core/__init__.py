@@ -1,0 +1,1 @@
+"""First-order sliding: the choice of a mode, the equivalent control, and events."""

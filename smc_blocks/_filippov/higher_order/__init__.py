@@ -1,0 +1,1 @@
+"""Sliding in which the switch first shows in a higher derivative of sigma."""

@@ -1,0 +1,1 @@
+"""What is done when the exact method stalls: find the cause, average, or take fixed steps."""

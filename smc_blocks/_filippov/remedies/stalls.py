@@ -1,0 +1,159 @@
+"""Find what keeps the exact method from a true or a quick answer."""
+
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import Array, Mask
+from ..core.mode import Stage, State, Step
+from ..core.planes import CLEARANCE, Plane
+from ..core.surfaces import Surfaces
+from ..higher_order.chords import Chords
+from ..higher_order.structure import analyse
+from ..higher_order.tangent import linearise
+from .foreign import find_break, find_plane
+
+_MOST_PLANES = 32
+_MOST_CROSSED = 8
+"""The levels of a quantiser must leave room for the planes on which a run sticks."""
+_QUICK_LOOK = 40
+"""In evaluations."""
+_ACROSS = 1000
+"""How far past a held surface its other side is read, in roundings of sigma."""
+
+
+class Cause(NamedTuple):
+    words: str
+    is_jump: bool = False
+    plane: Plane | None = None
+    channels: Mask | None = None
+    """Controllers whose sigma has no proper zero. Left to their plain law, they are foreign."""
+
+
+def foreign_switch(surfaces: Surfaces, state: State, stages: list[Stage]) -> Cause | None:
+    """A break in y' between the two stages of the last step at which y' differs most."""
+    loop, point = surfaces.loop, state.point
+    if len(stages) < 2:
+        return None
+    rates = np.array([stage[2].f for stage in stages]) / surfaces.state_scale()
+    k = int(np.abs(np.diff(rates, axis=0)).max(axis=1).argmax())
+    plain = point.s.clip(-1, 1)
+    frozen = np.where(state.mode.free_balls, loop.direction(point.sigma), plain)
+    ends = [np.append(t, y) for t, y, _ in stages[k : k + 2]]
+    cause = _break_between(surfaces, plain, *ends)
+    if cause and not cause.is_jump and state.mode.has_free_balls:
+        # A unit vector near the origin is steep enough to pass for a cusp.
+        return cause if _break_between(surfaces, frozen, *ends) else None
+    return cause
+
+
+class JumpFinder:
+    """Looks for a plane where a step was rejected again and again: crossing it blind is inexact."""
+
+    def __init__(self) -> None:
+        self._wait = self._skipped = 0
+
+    def look(self, state: State, stages: list[Stage]) -> Cause | None:
+        """A long search that finds none, as on a curved surface, makes the next ones rarer."""
+        self._skipped += 1
+        if self._skipped <= self._wait or len(state.mode.loop.planes) >= _MOST_CROSSED:
+            return None
+        loop, count = state.mode.loop, state.mode.loop.evaluations
+        cause, self._skipped = foreign_switch(state.mode.surfaces, state, stages), 0
+        if cause and cause.plane and cause.is_jump:
+            return cause
+        self._wait += (self._wait + 1) * (loop.evaluations - count > _QUICK_LOOK)
+        return None
+
+
+def switch_on_surface(state: State) -> Cause | None:
+    """A jump in y' across a held surface, as friction has where sigma is a velocity.
+
+    It slows no step, since y keeps to one side, and so would act at full strength unnoticed.
+    """
+    t, y, point, mode = state
+    surfaces, s = mode.surfaces, point.s.clip(-1, 1)
+    across = mode.toward((_ACROSS * mode.beyond * surfaces.offset)[mode.holding.rows])
+    if not np.abs(across / surfaces.state_scale()).max() < 1e-6:
+        return None
+    (here, near), (there, far) = (mode.loop(t, other, s) for other in (y + across, y - across))
+    moved = mode.loop.size(surfaces.H @ across) > 100 * surfaces.offset
+    flat = mode.held & moved & ((mode.loop.size(near) == 0) | (mode.loop.size(far) == 0))
+    if flat.any():
+        return Cause("a dead band", channels=flat)
+    size = np.abs(here) + surfaces.state_scale() / surfaces.time_scale / 100
+    if (np.abs(there - here) <= 1e-4 * size).all():
+        return None
+    cause = _break_between(surfaces, s, np.append(t, y + across), np.append(t, y - across))
+    return cause if cause and cause.is_jump else None
+
+
+def dead_band(state: State, step: Step, end: float) -> Cause | None:
+    """A relay whose sigma is zero all around, just before ``end``: a quantiser gives that too."""
+    mode, loop, s = state.mode, state.mode.loop, step.point.s.clip(-1, 1)
+    flat = mode.held & (state.point.sigma == 0)
+    if flat.any():  # A band that the run began in shows when y is about to leave it.
+        t, y = state.t, state.y
+        flat &= np.any([loop.sigma(t, stage[1], s) != 0 for stage in step.stages], axis=0)
+    elif mode.has_free_relays and (end < step.t or (step.point.sigma == 0).any()):
+        t = end - (end - state.t) / 10_000
+        y, flat = step.path()(t), mode.free_relays
+    if not flat.any():
+        return None
+    beside = y + 1e-9 * mode.surfaces.state_scale() * np.cos(np.arange(len(y)))
+    flat = flat & (loop.sigma(t, y, s) == 0) & (loop.sigma(t, beside, s) == 0)
+    return Cause("a dead band", channels=flat) if flat.any() else None
+
+
+def _break_between(surfaces: Surfaces, s: Array, low: Array, high: Array) -> Cause | None:
+    loop, scale = surfaces.loop, np.append(surfaces.time_scale, surfaces.state_scale())
+
+    # Look on the upper side of the planes that are held, and away from them.
+    on = np.abs(s[loop.n - len(loop.planes) :]) < 1
+    s = np.append(s[: loop.n - len(on)], np.where(on, 1, s[loop.n - len(on) :]))
+    upward = sum((plane.normal * scale for plane in compress(loop.planes, on)), 0 * scale)
+
+    def rates(point: Array) -> Array:
+        return loop(max(point[0], loop.t_first), point[1:], s)[0]
+
+    lift = sum(4 * CLEARANCE * plane.across for plane in compress(loop.planes, on))
+    found = find_break(rates, low + lift, high + lift, scale)
+    if found is None:
+        return None
+    jump = "a jump that is not on the surface of a VSC or UVC (those are solved exactly)"
+    return Cause(
+        f"the rate of state {found.component} has "
+        + (
+            jump
+            if found.is_jump
+            else "a cusp, as of a square root, that the exact method sticks at"
+        ),
+        found.is_jump,
+        find_plane(rates, found, np.where(upward < 0, -scale, scale))
+        if len(loop.planes) < _MOST_PLANES
+        else None,
+    )
+
+
+def driven_by_time(state: State, stages: list[Stage]) -> bool:
+    """Whether y' changes through the last step, by enough to limit it, because an input does."""
+    loop, s = state.mode.loop, state.point.s.clip(-1, 1)
+    in_time = np.ptp([loop(t, state.y, s)[0] for t, *_ in stages], axis=0)
+    in_all = np.ptp([point.f for *_, point in stages], axis=0)
+    surfaces, h = state.mode.surfaces, np.ptp([t for t, *_ in stages])
+    k = int(np.argmax(in_all / surfaces.state_tolerance()))
+    tolerance = surfaces.atol + surfaces.rtol * np.abs(state.y)
+    return bool(in_time[k] > max(in_all[k] / 10, tolerance[k] / h))
+
+
+def singular_surface(surfaces: Surfaces, state: State) -> Cause | None:
+    """A held surface on which the control has lost its direct authority."""
+    t, y, point, mode = state
+    if not mode.sliding:
+        return None
+    w = mode.holding.limit(point.s[mode.holding.rows])
+    tangent = linearise(surfaces, mode.holding, Chords(surfaces, mode.holding, t, y, w), t, y, w)
+    if (analyse(*tangent[:3], surfaces.state_scale(), surfaces.time_scale / 256).orders == 1).all():
+        return None
+    return Cause(f"sliding meets a singular point of {surfaces.loop.describe(mode.held)}")
