@@ -1,5 +1,8 @@
 """Control laws, their digital steps, and the loops that they close."""
 
+from .controller import Controller
+from .controller_step import ControllerStep
+from .planner import Planner, Pulse
 from .plant_law import PlantLaw
 from .plant_step import PlantStep
 from .step import AnyLaw, Scope, Signals, Step, signals_of
@@ -11,10 +14,14 @@ from .twisting_step import Prediction, TwistingStep
 
 __all__ = [
     "AnyLaw",
+    "Controller",
+    "ControllerStep",
     "Law",
+    "Planner",
     "PlantLaw",
     "PlantStep",
     "Prediction",
+    "Pulse",
     "Relay",
     "Scope",
     "Signals",
