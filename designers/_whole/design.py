@@ -15,10 +15,11 @@ from smc_blocks._base import (
     vector,
     whole,
 )
-from smc_blocks._certificates import MAX_PLANT_DELAY, Task, Timing
+from smc_blocks._certificates import MAX_PLANT_DELAY, Timing
 from smc_blocks._laws import Law, Relay, UnitVector
 from smc_blocks._plants import (
     RegionLike,
+    Task,
     UncertainLike,
     UncertainSystem,
     as_noise,
@@ -26,15 +27,12 @@ from smc_blocks._plants import (
     as_uncertain,
 )
 
-from .._sdp import InfeasibleError, backend
+from .._sdp import InfeasibleError
 from .._surface import checked_poles
 from .gains import Limits
-from .obstacles import explain
-from .polish import polished
-from .search import Brief, Search
+from .reaching import design_reaching
+from .search import Brief
 
-_NEARLY = 1.05
-"""The full proof is tighter than the search's, so it is worth a try up to this need."""
 _LAWS: dict[str, type[Law]] = {"vsc": Relay, "uvc": UnitVector}
 
 
@@ -112,23 +110,19 @@ def design_controller(
     limits = _limits(u_min, u_max, len(task.controls))
     wanted = None if poles is None else checked_poles(poles)
     brief = Brief(task, limits, wanted, _laws(law), _timing(task, dt, delay, noise))
-    with backend(solver, None, "design_controller") as sdp:
-        search = Search(brief, sdp)
-        trials = polished(search, search.first())
-        for trial in trials:
-            found = search.certificate(trial.choice) if trial.score.need < _NEARLY else None
-            if found is not None:
-                return SlidingController(found.law, certificate=found, **blockargs)
-        raise explain(brief, trials[0].score, sdp)
+    found = design_reaching(brief, solver)
+    return SlidingController(found.law, certificate=found, **blockargs)
 
 
 def _indices(given: Any, plant: UncertainSystem) -> tuple[int, ...]:
     names, count = plant.input_labels, plant.ninputs
     if given is None:
         return ()
+    if isinstance(given, np.ndarray) and not given.ndim:
+        given = given.item()
     if isinstance(given, slice):
         return tuple(range(count)[given])
-    if isinstance(given, int) and not isinstance(given, bool):
+    if isinstance(given, int | np.integer) and not isinstance(given, bool):
         # As in python-control: a number alone counts the last inputs.
         return tuple(range(count - whole(given, "disturbance_indices", 0, count - 1), count))
     indices = []

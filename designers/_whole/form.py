@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from smc_blocks._base import Array
-from smc_blocks._certificates import Task
+from smc_blocks._plants import Task
 
 from .._sdp import InfeasibleError
 

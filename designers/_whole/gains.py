@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 
 from smc_blocks._base import Array, sym
-from smc_blocks._certificates import Task
 from smc_blocks._laws import Law, PlantLaw, Relay, UnitVector
+from smc_blocks._plants import Task
 
 from .._sdp import Backend, SolverError, WorkingSet, products, repeated
 from .form import Form

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from smc_blocks._base import Array, round_up
-from smc_blocks._certificates import Score, Task, Timing
-from smc_blocks._plants import Ranges
+from smc_blocks._certificates import Score, Timing
+from smc_blocks._plants import Ranges, Task
 
 from .._sdp import Backend, InfeasibleError, SolverError
 from .gains import Limits

@@ -12,10 +12,10 @@ from smc_blocks._certificates import (
     PlantCertificate,
     PlantSampling,
     Score,
-    Task,
     Timing,
 )
 from smc_blocks._laws import Law, PlantLaw
+from smc_blocks._plants import Task
 
 from .._sdp import Backend
 from .form import Form

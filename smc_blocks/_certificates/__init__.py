@@ -8,7 +8,6 @@ from .plant import (
     PlantCertificate,
     PlantSampling,
     Score,
-    Task,
     Timing,
     certify_digital_plant,
 )
@@ -70,7 +69,6 @@ __all__ = [
     "Rows",
     "SampledCertificate",
     "Score",
-    "Task",
     "Theorem1",
     "Theorem2",
     "Timing",

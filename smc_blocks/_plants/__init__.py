@@ -16,6 +16,7 @@ from .regions import (
 )
 from .stacks import MAX_SIDE
 from .surface import Surface
+from .task import Task, box_around
 from .uncertain import UncertainLike, UncertainSystem, as_uncertain
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Region",
     "RegionLike",
     "Surface",
+    "Task",
     "UncertainLike",
     "UncertainSystem",
     "Weights",
@@ -38,5 +40,6 @@ __all__ = [
     "as_polytope",
     "as_region",
     "as_uncertain",
+    "box_around",
     "box_corners",
 ]

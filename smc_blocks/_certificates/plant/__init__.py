@@ -4,7 +4,6 @@ from .certificate import PlantCertificate
 from .digital import certify_digital_plant
 from .loops import MAX_PLANT_DELAY, PlantSampling
 from .search import Judge, Score
-from .task import Task
 from .zone import Timing
 
 __all__ = [
@@ -13,7 +12,6 @@ __all__ = [
     "PlantCertificate",
     "PlantSampling",
     "Score",
-    "Task",
     "Timing",
     "certify_digital_plant",
 ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base import Array
 from ..._laws import PlantLaw
+from ..._plants import Task
 from .cases import EXACT, Cases, Held
 from .cells import Cells
 from .linear import Unproved
@@ -16,7 +17,6 @@ from .march import Bounds, March
 from .phases import DigitalPhases, IdealPhases
 from .ranges import state_ranges
 from .responses import Responses
-from .task import Task
 from .tube import Tube
 
 _LONGEST_REACHING = 256

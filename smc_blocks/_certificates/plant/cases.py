@@ -11,10 +11,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..._base import Array
+from ..._plants import box_around
 from .loops import ClosedLoop, PlantSampling
 from .march import closed_round
 from .responses import SLACK, Responses, over_intervals
-from .task import box_around
 
 Held: TypeAlias = Literal["nothing", "reference", "all"]
 _HELD_INPUTS: dict[Held, tuple[str, ...]] = {"nothing": (), "reference": ("r",), "all": ("r", "w")}

@@ -17,7 +17,7 @@ from ..._base import (
     same,
 )
 from ..._laws import PlantLaw
-from ..._plants import Region, UncertainSystem
+from ..._plants import Region, Task, UncertainSystem
 from .analysis import NEEDS_INPUT, PASSES_X_MAX, Findings, prove
 from .cases import Held
 from .cells import Cover
@@ -25,7 +25,6 @@ from .linear import Unproved
 from .loops import PlantSampling
 from .report import report
 from .responses import SLACK
-from .task import Task
 
 Constant: TypeAlias = bool | Literal["reference"]
 
@@ -187,7 +186,8 @@ class PlantCertificate(Immutable, Tabulated):
     def _findings(self) -> Findings:
         law, task = self.law, self.task
         if (law.n, law.m, law.p) != (task.n, len(task.controls), task.p) or not (
-            np.array_equal(law.C, task.plant.C[0, : law.p])
+            (task.plant.C[:, : law.p] == law.C).all()
+            and not task.plant.D[:, : law.p].any()
             and (self.sampling is None or same(self.sampling.step.law, law))
         ):
             raise CertificateError(_failure("the law is not for this plant"))

@@ -13,10 +13,9 @@ from scipy.linalg import qr
 
 from ..._base import Array, Immutable, number, whole
 from ..._laws import PlantLaw, PlantStep, Relay
-from ..._plants import Region, as_region
+from ..._plants import Region, Task, as_region
 from .cells import Cells, distinct
 from .linear import LinearLoop, Unproved, spectral_radii
-from .task import Task
 
 MAX_PLANT_DELAY = 12
 _IDEAL_PERIODS = (0.0005, 0.005)

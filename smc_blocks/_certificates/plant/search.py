@@ -6,12 +6,12 @@ import numpy as np
 
 from ..._base import Array
 from ..._laws import PlantLaw
+from ..._plants import Task
 from .analysis import NEEDS_INPUT, PASSES_X_MAX, QUICK, Findings, analyse
 from .cases import Held
 from .cells import Cells, Cover
 from .linear import Unproved
 from .loops import PlantSampling
-from .task import Task
 
 _TOLERANCES = (0.05, 0.02, 0.005)
 """Settling is timed to these shares of the first error. Several make the measure smooth."""

@@ -11,10 +11,10 @@ from scipy.special import exprel
 
 from ..._base import Array, sym
 from ..._laws import Relay
+from ..._plants import box_around
 from .linear import Unproved
 from .loops import NO_HOLD, ClosedLoop, PlantSampling
 from .march import Bounds
-from .task import box_around
 
 _SIDES = np.array([1.0, -1.0])[:, None]
 _ROUNDING = 1e-12

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..._base import Array
 from ..._laws import PlantLaw, PlantStep
-from ..._plants import Region
+from ..._plants import Region, Task
 from .loops import PlantSampling
 from .search import Judge, Score
-from .task import Task
 
 _WELL_DAMPED = 0.4
 """An integrator under feedback hardly overshoots while its gain times its latency is this."""

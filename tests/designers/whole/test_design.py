@@ -158,6 +158,13 @@ def test_bad_input(changes, message):
         design_controller(**{"plant": cart()} | PLACED | changes)
 
 
+def test_a_number_alone_counts_the_last_inputs_whatever_its_type():
+    plant, job = ct.ss(-1, [[1, 1, 1]], 1, 0), {"disturbance": Box(1)}
+    for one in (1, np.int64(1), np.array(1)):
+        found = design_controller(plant, Box(1), 10, disturbance_indices=one, **job)
+        assert found.certificate.disturbance_indices == (2,)
+
+
 def test_too_little_input_says_how_much_would_do():
     with pytest.raises(InfeasibleError, match="too weak .* wider input limits") as caught:
         design_controller(cart(), **PLACED | {"u_max": 2})

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base import Array, Immutable, counted, shaped
-from ..._plants import Region, UncertainSystem, as_region
+from .._base import Array, Immutable, counted, shaped
+from .regions import Region, as_region
+from .uncertain import UncertainSystem
 
 MAX_ORDER = 16
 """States and tracked outputs together."""
@@ -44,12 +45,6 @@ class Task(Immutable):
                 f"{counted(plant.ninputs, 'input')}: give each at most once, counted from 0, and "
                 "leave at least one to control"
             )
-        if self.reference is not None and (plant.D.any() or np.ptp(plant.C, axis=0).any()):
-            raise ValueError(
-                "reference needs outputs that the controller can work out from x, but the plant's "
-                "D is not zero or its C is uncertain: make each tracked output a state, or a known "
-                "combination of states"
-            )
         for name, size, of in (
             ("start", self.n, "state"),
             ("reference", plant.noutputs, "output"),
@@ -66,7 +61,7 @@ class Task(Immutable):
 
     @property
     def p(self) -> int:
-        """The number of integrators."""
+        """The number of outputs that track a reference."""
         return 0 if self.reference is None else self.plant.noutputs
 
     @property
