@@ -57,4 +57,4 @@ class Output(DenseOutput):
 
 
 def _chebyshev(series: Array, start: float, end: float, t: float) -> Array:
-    return chebval(2 * (t - start) / (end - start) - 1, series)
+    return np.asarray(chebval(2 * (t - start) / (end - start) - 1, series))
