@@ -14,6 +14,7 @@ from .regions import (
     as_region,
     box_corners,
 )
+from .specification import Specification, Variation
 from .stacks import MAX_SIDE
 from .surface import Surface
 from .task import Task, box_around
@@ -30,10 +31,12 @@ __all__ = [
     "Ranges",
     "Region",
     "RegionLike",
+    "Specification",
     "Surface",
     "Task",
     "UncertainLike",
     "UncertainSystem",
+    "Variation",
     "Weights",
     "as_disturbance",
     "as_noise",

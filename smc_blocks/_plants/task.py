@@ -31,7 +31,7 @@ class Task(Immutable):
         if (
             self.n + self.p > MAX_ORDER
             or max(plant.ninputs, plant.noutputs) > MAX_PLANT_INPUTS
-            or len(plant) > MAX_PLANT_VERTICES
+            or (isinstance(plant, UncertainSystem) and len(plant) > MAX_PLANT_VERTICES)
         ):
             raise ValueError(
                 f"plant has {plant.summary}; the limit is {MAX_ORDER} states and tracked outputs "
