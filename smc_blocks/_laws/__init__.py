@@ -1,7 +1,9 @@
 """Control laws, their digital steps, and the loops that they close."""
 
+from .case import Case, Steps
 from .controller import Controller
 from .controller_step import ControllerStep
+from .equations import ControllerEquations, Equations
 from .planner import Planner, Pulse
 from .plant_law import PlantLaw
 from .plant_step import PlantStep
@@ -14,8 +16,11 @@ from .twisting_step import Prediction, TwistingStep
 
 __all__ = [
     "AnyLaw",
+    "Case",
     "Controller",
+    "ControllerEquations",
     "ControllerStep",
+    "Equations",
     "Law",
     "Planner",
     "PlantLaw",
@@ -28,6 +33,7 @@ __all__ = [
     "Span",
     "SpanLike",
     "Step",
+    "Steps",
     "SwitchingStep",
     "Timing",
     "TwistingLaw",

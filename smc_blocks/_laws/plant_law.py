@@ -1,9 +1,13 @@
 """The law of a whole controller: from a plant's state, and a reference, to its total input."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+
 from .._base import Array, Immutable, matrix, shaped
+from .controller import Controller
 from .switches import Law
 
 
@@ -77,6 +81,31 @@ class PlantLaw(Immutable):
     def span(self) -> tuple[Array, Array]:
         """The least and the greatest value of each input."""
         return self.bias - self.switching.peak, self.bias + self.switching.peak
+
+    @cached_property
+    def controller(self) -> Controller:
+        """This law in the general form, in which it is run."""
+        n, m, p, channels = self.n, self.m, self.p, self.switching.n
+        S = np.c_[self.S[:, :n], np.zeros((channels, p)), self.S[:, n:]]
+        offset = self.S[:, n:] @ self.preload
+        return Controller(
+            switching=self.switching,
+            widths=None,
+            S=S,
+            offset=offset,
+            F=np.zeros((m, n + 2 * p)),
+            bias=self.bias,
+            G=np.c_[self.C, -np.eye(p), np.zeros((p, p))] - self.unwind @ S,
+            H=np.zeros((p, channels)),
+            W=np.zeros((p, m)),
+            drift=-self.unwind @ offset,
+            u_min=self.span[0],
+            u_max=self.span[1],
+            sensor_labels=self.state_labels,
+            reference_labels=self.ports.get("r", ()),
+            input_labels=self.input_labels,
+            memory_labels=tuple(f"eta[{j}]" for j in range(p)),
+        )
 
     def sigma(self, x: Array, eta: Array) -> Array:
         """Give flat vectors, or a column for each of many runs."""

@@ -1,11 +1,11 @@
 """Draw plants, starts and signals from what a certificate covers."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import Array
+from .._laws import Case
 from .._plants import Polytope, Region
 from .claims import Claims
 from .hostile import TIMINGS, at_most, hostile_waves
@@ -18,29 +18,6 @@ _START, _OTHER_START, _PUSH, _OTHER_PUSH, _NOISE, _OTHER_NOISE, _REFERENCE, _OTH
     range(8)
 )
 """What each of a draw's directions picks an extreme point for."""
-
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    """One run of a sweep, which ``simulate(controller, case, T)`` repeats.
-
-    The plant is ``B.at(alpha)``, where ``B`` is the certificate's ``Polytope`` or
-    ``UncertainSystem``. Each signal is a vector, or a function of time if it varies.
-
-    >>> from smc_blocks import VSC, Case, Polytope, simulate
-    >>> case = Case(Polytope([[[1]], [[2]]]), alpha=[1, 0], x0=[3], disturbance=[0.5])
-    >>> simulate(VSC(-2), case, 5).reaching_time
-    2.0
-    """
-
-    B: Any
-    alpha: Array
-    x0: Array
-    disturbance: Any
-    reference: Any = None
-    noise: Waves | None = None
-    delay: int = 0
-    lag: float = 0.0
 
 
 class Draws(NamedTuple):

@@ -26,7 +26,7 @@ class Subject:
         if isinstance(controller, DigitalController):
             return cls(controller.law, controller.algorithm, controller.certificate)
         if isinstance(controller, ControllerBlock):
-            return cls(controller.law, None, controller.certificate)
+            return cls(controller.law, controller._step, controller.certificate)
         raise TypeError(
             f"controller is a {type(controller).__name__}: give a controller block, such as a VSC "
             "or what a designer returned, or its digital form"

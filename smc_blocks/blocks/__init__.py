@@ -5,6 +5,7 @@ each block states ``nin``, ``nout`` and ``_blockclass`` as literals, and helpers
 """
 
 from ._controller import ControllerBlock, block_for
+from ._designed import DesignedBlock
 from ._headless import run_diagram
 from ._load import load
 from ._sampled import SampledController
@@ -21,6 +22,7 @@ __all__ = [
     "VSC",
     "ControlSystem",
     "ControllerBlock",
+    "DesignedBlock",
     "PolytopicPlant",
     "SampledController",
     "SavedController",

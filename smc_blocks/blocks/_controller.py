@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from bdsim import Clock
 
 from .._base import Rows, check_blockargs, html_table, same
-from .._export import Design, DigitalController, Kind, renamed, write
+from .._export import Design, DigitalController, Kind, kind_of, renamed, write
 from .._hosts import HostedBlock, Names, withdraw_if_unwired
 from .._laws import AnyLaw, SpanLike, Step, Timing, signals_of
 from .._plants import RegionLike
@@ -29,7 +29,10 @@ class ControllerBlock(HostedBlock):
 
     _blockclass = "function"
     _kind: ClassVar[Kind]
+    _laws: ClassVar[tuple[type, ...]]
     _certificate: Any
+    _step: Step | None = None
+    """What runs at each tick, if the law itself is digital."""
     is_controller = True
 
     if TYPE_CHECKING:
@@ -39,8 +42,9 @@ class ControllerBlock(HostedBlock):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if "_kind" in vars(cls):
-            _BLOCKS[cls._kind.law] = cls
+        if laws := tuple(one.law for one in vars(cls).values() if isinstance(one, Kind)):
+            cls._laws = laws
+            _BLOCKS.update(dict.fromkeys(laws, cls))
 
     def __init__(self, *, certificate: Any = None, **blockargs: Any) -> None:
         check_blockargs(blockargs, type(self))
@@ -75,9 +79,13 @@ class ControllerBlock(HostedBlock):
 
     @certificate.setter
     def certificate(self, value: Any) -> None:
-        if isinstance(value, self._kind.certificate):
+        kind = kind_of(self.law)
+        if isinstance(value, kind.certificate):
             value = self._adapted(value)
-        self._kind.check(self.law, value)
+        if self._step is None:
+            kind.check(self.law, value)
+        else:
+            kind.check_digital(self._step, value)
         self._certificate = value
 
     def _adapted(self, certificate: Any) -> Any:
@@ -90,16 +98,17 @@ class ControllerBlock(HostedBlock):
 
     def digital(
         self,
-        dt: float,
-        delay: SpanLike = 0,
+        dt: float | None = None,
+        delay: SpanLike | None = None,
         noise: RegionLike | None = None,
-        lag: SpanLike = 0,
+        lag: SpanLike | None = None,
         *,
         explicit: bool = False,
     ) -> DigitalController:
         """The digital controller with period ``dt``, for a real-time loop of your own or for C.
 
-        The other arguments describe the rest of the loop, for the proof to cover.
+        The other arguments describe the rest of the loop, for the proof to cover. By default
+        there is no delay, noise or lag, unless the controller was designed for them.
 
         :param delay: the latency, in samples
         :param noise: the largest error of each measurement, or a region that holds the errors
@@ -111,9 +120,9 @@ class ControllerBlock(HostedBlock):
     def sampled(
         self,
         clock: Clock,
-        delay: SpanLike = 0,
+        delay: SpanLike | None = None,
         noise: RegionLike | None = None,
-        lag: SpanLike = 0,
+        lag: SpanLike | None = None,
         *,
         explicit: bool = False,
         **blockargs: Any,
@@ -134,9 +143,9 @@ class ControllerBlock(HostedBlock):
         name: str | None = None,
         *,
         dt: float | None = None,
-        delay: SpanLike = 0,
+        delay: SpanLike | None = None,
         noise: RegionLike | None = None,
-        lag: SpanLike = 0,
+        lag: SpanLike | None = None,
         explicit: bool = False,
         inputs: Names = None,
         outputs: Names = None,
@@ -145,7 +154,7 @@ class ControllerBlock(HostedBlock):
 
         ``inputs`` and ``outputs`` rename the signals: give a base name or a list of names.
         """
-        if dt is None or dt == 0:
+        if self._step is None and (dt is None or dt == 0):
             if delay or noise is not None or lag or explicit:
                 raise ValueError(
                     "noise, lag, delay and explicit are for a digital controller: give dt too"
@@ -155,8 +164,17 @@ class ControllerBlock(HostedBlock):
         return digital.to_control(name, inputs=inputs, outputs=outputs)
 
     def _digital(
-        self, dt: float, delay: SpanLike, noise: RegionLike | None, lag: SpanLike, explicit: bool
+        self, dt: Any, delay: Any, noise: Any, lag: Any, explicit: bool
     ) -> DigitalController:
+        proved = self.certificate
+        planned = getattr(getattr(proved, "digital", None) or proved, "timing", None)
+        if planned is not None:
+            noise = planned.noise if noise is None else noise
+            lag = planned.lag if lag is None else lag
+        if self._step is not None:
+            dt = self._step.period if dt is None else dt
+            delay = planned.delay if delay is None and planned is not None else delay
+        delay, lag = (0 if value is None else value for value in (delay, lag))
         timing = Timing.of(dt, delay, lag, noise, self._widths[0])
         return DigitalController(*self._digitise(timing, explicit), self.name_tex)
 

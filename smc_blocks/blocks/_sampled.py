@@ -18,6 +18,7 @@ class SampledController(ControlSystem):
         self, digital: DigitalController, clock: Clock | None = None, **blockargs: Any
     ) -> None:
         self.digital = digital
+        check_starts_at_once(clock, digital.certificate)
         super().__init__(digital.to_control(), clock=clock, feedthrough=True, **blockargs)
 
     def _port_widths(self, sys: Any) -> tuple[int, ...]:
@@ -33,3 +34,12 @@ class SampledController(ControlSystem):
 
     def _repr_html_(self) -> str:
         return self.digital._repr_html_()
+
+
+def check_starts_at_once(clock: Any, certificate: Any) -> None:
+    if certificate is not None and getattr(clock, "offset", 0):
+        raise ValueError(
+            f"clock has an offset of {clock.offset:g} s, but the certificate is for a controller "
+            "that takes its first sample at t = 0. Give a clock with no offset; or, to run it with "
+            "no certificate, use ControlSystem(digital.to_control(), clock=clock)"
+        )

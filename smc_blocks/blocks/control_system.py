@@ -7,10 +7,11 @@ from bdsim import Clock
 from numpy.typing import ArrayLike
 
 from .._base import Array, WiringError, vector
-from .._hosts import HostedBlock, has_feedthrough, holds_controller, own_clock, picklable, realise
+from .._hosts import has_feedthrough, holds_controller, picklable, realise
+from ._clocked import Clocked
 
 
-class ControlSystem(HostedBlock):
+class ControlSystem(Clocked):
     """Any python-control system, with one vector port each way.
 
     A discrete system reads its input at t = 0 and at each tick, and holds its output between.
@@ -45,15 +46,13 @@ class ControlSystem(HostedBlock):
     ) -> None:
         self.sys = sys = realise(sys)
         self.x0 = x0
-        clock = _clock_for(sys, clock)
+        clock = self._own_clock(sys.dt, clock)
         self._widths = self._port_widths(sys)
         self._guessed = feedthrough is None and not hasattr(sys, "D")
         if feedthrough is None:
             feedthrough = has_feedthrough(sys, self.x0) or (not sys.nstates and sys.ninputs > 0)
         self.feedthrough = bool(feedthrough)
-        self.reset()
         if clock is not None:
-            # bdsim wants a clocked block to have a state, so a static one logs its output.
             kind = {"blockclass": "sampled", "ndstates": sys.nstates or sys.noutputs}
         else:
             kind = {
@@ -68,7 +67,6 @@ class ControlSystem(HostedBlock):
         super().__init__(
             nin=len(self._widths), nout=min(sys.noutputs, 1), clock=clock, **kind, **blockargs
         )
-        self._clocked = clock is not None
         self.add_param("x0", coerce=False)
         for fixed in ("sys", "clock", "feedthrough"):
             self.add_param(fixed, when="never")
@@ -91,10 +89,6 @@ class ControlSystem(HostedBlock):
         self._x0 = np.zeros(n) if zero else vector(value, "x0", n)
 
     @property
-    def clock(self) -> Clock | None:
-        return self._clock
-
-    @property
     def input_labels(self) -> list[str]:
         """The names of the elements of the input vector."""
         return self.sys.input_labels
@@ -107,53 +101,31 @@ class ControlSystem(HostedBlock):
     def getstate0(self) -> Array:
         return self._x0 if self.sys.nstates else np.zeros(self.ndstates)
 
-    def compile(self) -> None:
-        super().compile()
-        if self._clock is not None:
-            self._clock = own_clock(self, self._clock)
-
-    def reset(self) -> None:
-        self.due = False
-        self._sample: tuple[float, Array, Array] | None = None
-
     def start(self, simstate: Any) -> None:
         if self._clock is not None:
-            self.join(simstate).add_sampled(self, self._clock)
+            super().start(simstate)
         elif holds_controller(self.sys, self.x0):
             self.join(simstate).use_sliding_solver()
 
     def output(self, t: float, u: list[Any], x: Array | None) -> list[Any]:
         if self._clock is None:
-            y = self._output(t, x, self._input(u if self.feedthrough else []))
+            y = self._output(t, x, self._joined(u if self.feedthrough else []))
         elif self.feedthrough:
-            if self.due:
-                self.latch(t, u, x)
-            y = np.zeros(self.sys.noutputs) if self._sample is None else self._sample[2]
+            y = self._held(t, u, x, self.sys.noutputs)
         else:
             ticks = max(np.floor((t - self._clock.offset) / self._clock.T + 1e-9), 0)
-            y = self._output(self._clock.time(int(ticks)), x, self._input([]))
+            y = self._output(self._clock.time(int(ticks)), x, self._joined([]))
         return [y][: self.nout]
 
     def deriv(self, t: float, u: list[Any], x: Array) -> Array:
-        given = self._input(u)
+        given = self._joined(u)
         self._check_feedthrough(t, x, given)
         return np.asarray(self.sys.dynamics(t, x, given), dtype=float).reshape(-1)
 
-    def latch(self, t: float, u: list[Any], x: Array | None) -> None:
-        """Take one sample of the input."""
-        given = self._input(u)
-        self._check_feedthrough(t, x, given)
-        self.due, self._sample = False, (t, given, self._output(t, x, given))
-
-    def next(self, t: float, u: list[Any], x: Array) -> Array:
-        if self._sample is None:
-            return x
-        then, given, y = self._sample
-        return np.array(self.sys.dynamics(then, x, given), dtype=float) if self.sys.nstates else y
-
-    def _input(self, u: list[Any]) -> Array:
-        ports = [self.signal(value, port) for port, value in enumerate(u)]
-        return np.concatenate(ports) if ports else np.zeros(self.sys.ninputs)
+    def _take_sample(self, t: float, x: Any, signals: Array) -> tuple[Array, Array]:
+        self._check_feedthrough(t, x, signals)
+        following = self.sys.dynamics(t, x, signals) if self.sys.nstates else ()
+        return self._output(t, x, signals), np.array(following, dtype=float)
 
     def _output(self, t: float, x: Array | None, u: Array) -> Array:
         state = x if self.sys.nstates else np.empty(0)
@@ -168,22 +140,3 @@ class ControlSystem(HostedBlock):
                 f"the output of {self.name} depends directly on its input at t = {t:g}: "
                 "pass feedthrough=True"
             )
-
-
-def _clock_for(sys: Any, clock: Clock | None) -> Clock | None:
-    if clock is None:
-        if sys.dt is True:
-            raise ValueError("sys is discrete with no period: give clock=bd.clock(period)")
-        return Clock(sys.dt) if sys.dt else None
-    if not isinstance(clock, Clock):
-        raise TypeError(f"clock is {clock!r:.40}: give a bdsim clock, such as bd.clock(0.01)")
-    if (
-        sys.dt is not None
-        and sys.dt is not True
-        and not np.isclose(sys.dt, clock.T, rtol=1e-9, atol=0)
-    ):
-        raise ValueError(
-            f"clock has period {clock.T:g} but sys has dt = {sys.dt:g}: make them equal "
-            "(control.sample_system discretises a continuous system), or leave clock out"
-        )
-    return clock

@@ -1,0 +1,57 @@
+"""A continuous law as the differential equations that a simulator calls."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._base import Array
+from .controller import Controller
+from .switches import Law
+
+
+class Equations(Protocol):
+    """Its two functions take what python-control's do. ``signals`` is the ports, end to end."""
+
+    switch: Any
+    """The one place where the law meets the solver."""
+    states: Sequence[str]
+    """The labels of the state, which starts at zero."""
+
+    def output(self, t: float, state: Array, signals: Array, params: Any = None, /) -> Array: ...
+
+    def rate(self, t: float, state: Array, signals: Array, params: Any = None, /) -> Array: ...
+
+
+class ControllerEquations:
+    """Those of a ``Controller``. ``switch`` makes the solver's switch for a law."""
+
+    def __init__(self, law: Controller, switch: Callable[[Law], Any]) -> None:
+        self.law, self.states = law, law.memory_labels
+        self.switch = switch(replace(law.switching, layer=None if law.widths is None else 1.0))
+        widths = np.ones(len(law.S)) if law.widths is None else law.widths
+        self._S, self._offset = law.S / widths[:, None], law.offset / widths
+        # The solver finds the equivalent control at once only if u is affine in s.
+        peak = law.switching.peak
+        inside = (law.u_min <= law.bias - peak) & (law.bias + peak <= law.u_max)
+        self._saturates = bool(law.F.any() or not inside.all())
+        self._winds_back = bool(law.H.any() or law.W.any())
+
+    def output(self, t: float, xc: Array, signals: Array, params: Any = None) -> Array:
+        v = np.concatenate([signals, xc])
+        return self._input(v, self.switch(t, self._S @ v + self._offset))
+
+    def rate(self, t: float, xc: Array, signals: Array, params: Any = None) -> Array:
+        law, v = self.law, np.concatenate([signals, xc])
+        rate = law.G @ v + law.drift
+        if not self._winds_back:
+            return rate
+        s = self.switch.resolve(t, self._S @ v + self._offset)[0]
+        return rate + law.H @ s + law.W @ self._input(v, law.K @ s)
+
+    def _input(self, v: Array, switched: Array) -> Array:
+        law = self.law
+        if not self._saturates:
+            return law.bias + switched
+        return np.clip(law.F @ v + switched + law.bias, law.u_min, law.u_max)

@@ -1,0 +1,120 @@
+"""The base of a block that a designer makes, whose law may be continuous or digital."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self, cast
+
+import numpy as np
+
+from .._base import Array, same
+from .._export import DigitalController, kind_of
+from .._hosts import HostedSwitch, io_system
+from .._laws import Equations, Step, Timing
+from .._tuning import digital_form
+from ._clocked import Clocked
+from ._controller import ControllerBlock
+from ._sampled import check_starts_at_once
+
+if TYPE_CHECKING:
+    from control import NonlinearIOSystem
+
+
+class DesignedBlock(ControllerBlock, Clocked):
+    """A subclass states its ``Kind`` and, if its law can be continuous, ``_equations_of``.
+
+    A law that has a ``period`` runs its step, ``kind.step(law, period)``, on a clock of its own.
+    """
+
+    def __init__(self, design: Any, *, certificate: Any = None, **blockargs: Any) -> None:
+        if isinstance(design, type(self)):
+            certificate = design.certificate if certificate is None else certificate
+            design = design.law
+        if not isinstance(design, self._laws):
+            raise TypeError(
+                f"design is {design!r:.40}: give what a designer returned for a "
+                f"{type(self).__name__}. For a file, use SavedController"
+            )
+        self._law, self.feedthrough = design, True
+        if (period := getattr(design, "period", None)) is None:
+            self._equations = self._equations_of(design, HostedSwitch)
+            states = list(self._equations.states)
+            kind = {"blockclass": "continuous" if states else "function", "nstates": len(states)}
+        else:
+            self._step = kind_of(design).step(design, period)
+            memory = self._step.memory.items()
+            states = [f"{part}[{k}]" for part, (size, _) in memory for k in range(size)]
+            kind = {"blockclass": "sampled", "ndstates": len(states) or len(design.outputs)}
+            blockargs["clock"] = self._own_clock(period, blockargs.get("clock"))
+            check_starts_at_once(blockargs["clock"], certificate)
+        if states:
+            blockargs.setdefault("snames", states)
+        super().__init__(certificate=certificate, **kind, **blockargs)
+        self.add_param("design", when="never")
+
+    @classmethod
+    def _from_law(cls, law: Any, **blockargs: Any) -> Self:
+        return cls(law, **blockargs)
+
+    @staticmethod
+    def _equations_of(law: Any, switch: Any) -> Equations:
+        """Those of a continuous law. ``switch(Relay(K))`` makes the switch that they call."""
+        raise NotImplementedError
+
+    @property
+    def law(self) -> Any:
+        """The control law, with no simulator in it."""
+        return self._law
+
+    @property
+    def design(self) -> Any:
+        return self._law
+
+    def getstate0(self) -> Array:
+        return np.zeros(self.nstates if self._step is None else self.ndstates)
+
+    def start(self, simstate: Any) -> None:
+        if self._step is not None:
+            return super().start(simstate)
+        self._equations.switch.name = str(self.name)
+        self.join(simstate).use_sliding_solver()
+
+    def output(self, t: float, u: list[Any], x: Array | None) -> list[Any]:
+        if self._step is not None:
+            return [self._held(t, u, x, len(self._law.outputs))]
+        state = self.getstate0() if x is None or not self.nstates else x
+        return [self._equations.output(t, state, self._joined(u))]
+
+    def deriv(self, t: float, u: list[Any], x: Array) -> Array:
+        return self._equations.rate(t, x, self._joined(u))
+
+    def _take_sample(self, t: float, x: Any, signals: Array) -> tuple[Array, Array]:
+        assert self._step is not None
+        return self._step.advance(np.asarray(x if self._step.states else (), float), signals)
+
+    def _digitise(self, timing: Timing, explicit: bool) -> tuple[Step, Any]:
+        if explicit:
+            raise ValueError("explicit is for a bare VSC or UVC: leave it out")
+        certificate, step = self.certificate, self._step
+        same_period = step is not None and step.period == timing.period
+        if same_period and (certificate is None or _covers(certificate.timing, timing)):
+            return cast(Step, step), certificate
+        if certificate is None:
+            raise ValueError("this block has no certificate: make it with its designer")
+        return digital_form(certificate, timing)
+
+    def _system(
+        self, name: str | None, inputs: list[str], outputs: list[str]
+    ) -> "NonlinearIOSystem":
+        if self._step is not None:
+            return DigitalController(self._step).to_control(name, inputs=inputs, outputs=outputs)
+        equations = self._equations_of(self._law, partial(HostedSwitch, name=name))
+        states = list(equations.states)
+        signals = {"inputs": inputs, "outputs": outputs} | ({"states": states} if states else {})
+        return io_system(
+            equations.rate if states else None, equations.output, name=name, dt=0, **signals
+        )
+
+
+def _covers(proved: Timing, asked: Timing) -> bool:
+    spans = (proved.delay, asked.delay), (proved.lag, asked.lag)
+    within = all(wide[0] <= narrow[0] and narrow[1] <= wide[1] for wide, narrow in spans)
+    return within and (asked.noise is None or same(proved.noise, asked.noise))
