@@ -129,7 +129,7 @@ def test_a_certificate_stays_with_its_own_law_and_step():
     [
         ({"dt": True}, "unspecified"),
         ({"dt": -1}, "period"),
-        ({"dt": 0.01, "delay": 0.5}, "delay"),
+        ({"dt": 0.01, "delay": -0.5}, "delay"),
         ({"dt": 0.01, "lag": -1}, "lag"),
         ({"dt": 0.01, "noise": [1, 2]}, "noise"),
         ({"dt": 0.01, "noise": -1}, "noise"),
