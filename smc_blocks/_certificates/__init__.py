@@ -4,6 +4,7 @@ from .base import ROUND_UP, BaseCertificate, tolerances
 from .certificate import Certificate, switching_adds_nothing
 from .plant import (
     MAX_PLANT_DELAY,
+    Cover,
     Judge,
     PlantCertificate,
     PlantSampling,
@@ -29,7 +30,7 @@ from .proofs import (
     rounding_unit,
     scaled,
 )
-from .sampled import SampledCertificate, certify_sampling
+from .sampled import Dissipation, SampledCertificate, certify_sampling
 from .twisting import (
     Conditions,
     CubicProof,
@@ -52,7 +53,9 @@ __all__ = [
     "Certificate",
     "Check",
     "Conditions",
+    "Cover",
     "CubicProof",
+    "Dissipation",
     "Ellipsoid",
     "Faces",
     "Judge",

@@ -12,9 +12,9 @@ from .._base import Array, Rows, Tabulated, vector
 from .._hosts import Names, io_system, labels
 from .._laws import Signals, Step
 from .c import c_files
+from .files import Design, write
 from .kind import kind_of
 from .replace import folder_made, replace_files
-from .storage import Design, write
 
 if TYPE_CHECKING:
     from control import NonlinearIOSystem

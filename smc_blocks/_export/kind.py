@@ -9,7 +9,7 @@ from .._laws import AnyLaw, Step
 
 @dataclass(frozen=True)
 class Kind:
-    """Making one lets its designs be saved and loaded, under the name of its law."""
+    """Making one says which certificates and which step go with a law."""
 
     law: type[AnyLaw]
     certificate: type[Any]
@@ -17,14 +17,14 @@ class Kind:
     digital_certificate: type[Any] | None
 
     def __post_init__(self) -> None:
-        KINDS[self.law.name] = self
+        KINDS[self.law] = self
 
     def check(self, law: AnyLaw, certificate: Any) -> None:
         """Refuse a certificate that is about another law, or about this one sampled."""
         if certificate is not None and not (
             isinstance(certificate, self.certificate)
             and same(certificate.law, law)
-            and getattr(certificate, "period", None) is None
+            and getattr(certificate, "period", None) == getattr(law, "period", None)
         ):
             raise CertificateError(
                 "certificate is not for this law and gain: use designers.certify to get one"
@@ -42,8 +42,8 @@ class Kind:
             )
 
 
-KINDS: dict[str, Kind] = {}
+KINDS: dict[type, Kind] = {}
 
 
 def kind_of(law: AnyLaw) -> Kind:
-    return KINDS[law.name]
+    return KINDS[type(law)]

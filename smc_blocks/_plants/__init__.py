@@ -16,6 +16,7 @@ from .regions import (
 )
 from .specification import Specification, Variation
 from .stacks import MAX_SIDE
+from .structure import Structure
 from .surface import Surface
 from .task import Task, box_around
 from .uncertain import UncertainLike, UncertainSystem, as_uncertain
@@ -32,6 +33,7 @@ __all__ = [
     "Region",
     "RegionLike",
     "Specification",
+    "Structure",
     "Surface",
     "Task",
     "UncertainLike",

@@ -18,7 +18,7 @@ from .firmware import CXX, WARNINGS, Firmware, cc, needs_c, needs_cxx
 from .toy import GAIN, Toy, ToyLaw, ToyStep
 
 SAVED = Path(__file__).parents[1] / "saved"
-SAMPLES = sorted(path.stem for path in SAVED.glob("*-digital.json"))
+SAMPLES = [f"v2-{kind}-digital" for kind in ("plant", "relay", "super-twisting", "unit-vector")]
 MAKERS = {
     "toy": lambda: Toy().digital(0.01),
     "scalar relay": lambda: VSC(-2).digital(0.01, explicit=True),

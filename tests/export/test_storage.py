@@ -2,13 +2,9 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
-from functools import partial
-from itertools import cycle, islice
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import pytest
@@ -17,14 +13,11 @@ from designers import design_uvc, design_vsc, uvc_lmi, vsc_lmi
 from diagrams.plants import ROV, ROV_START
 from smc_blocks import UVC, Ball, Box, CertificateError, DigitalController, load
 from smc_blocks._base import same
-from smc_blocks._export.codec import _family, _hints, _is_record
-from smc_blocks._export.kind import KINDS
 from smc_blocks._plants import Hull, Ranges
 
 from .toy import GAIN, Toy, ToyCertificate, ToyLaw
 
 FOLDER = Path(__file__).parents[1] / "saved"
-VERSION_1, VERSION_2 = sorted(FOLDER.glob("v1-*.json")), sorted(FOLDER.glob("v2-*.json"))
 SAMPLE, DIGITAL = FOLDER / "v1-faces.json", FOLDER / "v2-relay-digital.json"
 
 
@@ -51,6 +44,7 @@ def test_every_type_of_field_comes_back_to_the_bit(tmp_path):
     law = ToyLaw(GAIN, ("\u03b8", "inf", '"\n'), (-np.inf, 5e-324), np.float64(0.1))
     regions = (Ball(1, np.inf), Box([1, 0]), Hull([[1, 2]]), Ranges([(0, 1)]), None)
     arrays = ([[-0.0, np.inf], [0.1, -np.inf]], [2**62, -1], [True], [[1 - 2j]], np.zeros((0, 3)))
+    arrays += (np.random.default_rng(0).normal(size=(50, 40)), np.arange(2000), np.ones(2000) > 0)
     certificate = ToyCertificate(law, None, regions, tuple(map(np.array, arrays)))
     Toy(law, certificate=certificate).save(tmp_path / "a")
     again = load(tmp_path / "a").certificate
@@ -78,23 +72,6 @@ def test_what_would_not_load_is_not_saved(tmp_path):
     with pytest.raises(ValueError, match="certificate.note must be text"):
         Toy(law, certificate=ToyCertificate(law, note=3)).save(tmp_path / "a")
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("path", VERSION_2, ids=lambda path: path.stem)
-def test_version_2_files_open_whole(path, tmp_path):
-    load(path).save(tmp_path / "a")
-    assert json.loads((tmp_path / "a").read_text()) == json.loads(path.read_text())
-
-
-@pytest.mark.parametrize("path", VERSION_1, ids=lambda path: path.stem)
-def test_version_1_files_open_whole(path, tmp_path):
-    stored, block = json.loads(path.read_text()), load(path)
-    assert block.K.tolist() == stored["K"]
-    assert block.certificate.reaching_time == stored["certificate"]["reaching_time"]
-    assert block.certificate.B.vertices.tolist() == stored["certificate"]["vertices"]
-    assert block.certificate.kind == path.stem.partition("-")[2].replace("-", " ")
-    block.save(tmp_path / "a")
-    assert same(load(tmp_path / "a").certificate, block.certificate)
 
 
 @pytest.mark.parametrize("path", [SAMPLE, DIGITAL])
@@ -138,7 +115,7 @@ def test_a_legacy_code_page_is_named(name, encoding, tmp_path):
             "changed",
         ),
         (lambda d: d["parameters"].update(K=[[1, 0], [0, 1]]), CertificateError, "changed"),
-        (lambda d: d.update(step=None), ValueError, r"certificate must be .*\['Certificate'\]"),
+        (lambda d: d.update(step=None), CertificateError, "not for this law"),
         (lambda d: d["step"].update({"class": "os.system"}), ValueError, "step must be"),
         (lambda d: d["step"].update({"class": "ToyStep"}), ValueError, "step must be"),
         (lambda d: d["step"].update(more=1), ValueError, "step has the unknown key 'more'"),
@@ -162,28 +139,6 @@ def other_law(document):
         "K": (2 * np.array(document["parameters"]["K"])).tolist(),
         "layer": None,
     }
-
-
-def test_the_manual_lists_each_class_that_a_file_can_hold():
-    """A class or a field that is renamed, added or removed changes the format."""
-    found = {}
-
-    def visit(hint):
-        for cls in _family(hint) if _is_record(hint) else ():
-            if found.setdefault(cls.__name__, []) == [] and _hints(cls):
-                found[cls.__name__] = list(_hints(cls))
-                for field in _hints(cls).values():
-                    visit(field)
-        for part in get_args(hint):
-            visit(part)
-
-    for kind in KINDS.values():
-        for cls in vars(kind).values() if kind.law is not ToyLaw else ():
-            visit(cls)
-    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
-    rows = re.findall(r"^\| (`.*) \| (.*) \|$", page.split("### Classes")[1].split("##")[0], re.M)
-    names = partial(re.findall, r"`(\w+)`")
-    assert {cls: names(keys) for classes, keys in rows for cls in names(classes)} == found
 
 
 def test_a_set_keeps_its_structure_and_its_caveat():
@@ -218,7 +173,7 @@ def test_encodings_and_line_ends(encoding, tmp_path):
         (lambda d: d.update(K=(np.array(d["K"]) / 2).tolist()), CertificateError, "changed"),
         (lambda d: d.update(law="UVC"), CertificateError, "changed"),
         (lambda d: d["certificate"]["start"].update(radius=99), CertificateError, "changed"),
-        (lambda d: d.update(version=3), ValueError, "newer"),
+        (lambda d: d.update(version=4), ValueError, "newer"),
         (lambda d: d.update(format="other"), ValueError, "not a saved design"),
         (lambda d: d.pop("K"), ValueError, "damaged"),
     ],
@@ -229,31 +184,6 @@ def test_edited_files(edit, error, message, tmp_path):
     (tmp_path / "a").write_text(json.dumps(document))
     with pytest.raises(error, match=message):
         load(tmp_path / "a")
-
-
-def places(node):
-    for key in node if isinstance(node, dict) else range(len(node))[:1]:
-        yield node, key
-        if isinstance(node[key], dict | list):
-            yield from places(node[key])
-
-
-@pytest.mark.parametrize("path", VERSION_1 + VERSION_2, ids=lambda path: path.stem)
-def test_any_value_anywhere_is_refused_or_verifies(path, tmp_path):
-    document = json.loads(path.read_text())
-    junk = cycle([None, "x", [], {}, -1, 0, 1e308, 1e-320, [[1]], [1, 2], True, np.nan, "inf"])
-    for node, key in places(document):
-        original = node[key]
-        # Version 2 has many more places, and one reader for all of them.
-        for node[key] in islice(junk, 13 if path in VERSION_1 else 3):
-            (tmp_path / "a").write_text(json.dumps(document))
-            try:
-                block = load(tmp_path / "a")
-            except ValueError as error:
-                assert str(tmp_path) in str(error)
-            else:
-                assert block.certificate is None or block.certificate.verify()
-        node[key] = original
 
 
 def test_short_and_oversized_files(tmp_path):

@@ -8,6 +8,7 @@ import numpy as np
 from smc_blocks import CertificateError
 from smc_blocks._base import Array, Immutable, Tabulated, same
 from smc_blocks._export import Kind
+from smc_blocks._export.files import Record
 from smc_blocks._laws import Step
 from smc_blocks._plants import Region
 from smc_blocks.blocks import ControllerBlock
@@ -91,6 +92,11 @@ class ToyStep(Step):
             "integral": np.where(free, integral - h * error, integral),
             "past": np.concatenate([u, past[:2]]),
         }
+
+
+Record("toy", ToyLaw, "K=gain labels limits scale")
+Record("toy certificate", ToyCertificate, "law period regions arrays note holds")
+Record("toy step", ToyStep, "law period")
 
 
 class Toy(ControllerBlock):

@@ -2,5 +2,6 @@
 
 from .certificate import SampledCertificate
 from .certify import certify_sampling
+from .dissipation import Dissipation
 
-__all__ = ["SampledCertificate", "certify_sampling"]
+__all__ = ["Dissipation", "SampledCertificate", "certify_sampling"]

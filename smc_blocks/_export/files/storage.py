@@ -1,25 +1,26 @@
-"""A design as a JSON file. ``docs/files.md`` describes the format."""
+"""A design as a JSON file: its outermost keys, and the checks on saving and loading."""
 
+import hashlib
 import json
 from os import PathLike
 from pathlib import Path
-from types import NoneType
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from .._base import CertificateError, whole
-from .._laws import AnyLaw, Step
-from .codec import decode, decode_fields, encode, encode_fields, expect_keys
-from .kind import KINDS, Kind
-from .replace import replace_files
-from .version_1 import parse_version_1
+from ..._base import CertificateError, same, warn, whole
+from ..._laws import AnyLaw, Step
+from ..kind import KINDS
+from ..replace import replace_files
+from .codec import Decoder, NewerError, encode, expect_keys, shared
+from .migrations import MIGRATIONS
 
 FORMAT = "smc-blocks"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 64 * 2**20
 
-_KEYS = {"format", "version", "name", "law", "parameters", "step", "certificate"}
+_CONTENTS = ("law", "step", "certificate")
+_KEYS = {"format", "version", "name", "checksum", *_CONTENTS}
 
 
 class Design(NamedTuple):
@@ -33,24 +34,28 @@ class Design(NamedTuple):
 
 def write(path: str | PathLike[str], design: Design) -> None:
     """Replace ``path`` in one step, and only by a file that loads."""
-    law = design.law
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "name": design.name,
-        "law": law.name,
-        "parameters": encode_fields(law, None),
-        "step": encode(design.step, law),
-        "certificate": encode(design.certificate, law),
-    }
+    if not Path(path).resolve().parent.is_dir():
+        raise FileNotFoundError(f"path {str(path)!r} is in a folder that does not exist: create it")
+    _verify(design)
+    contents = shared({key: encode(getattr(design, key)) for key in _CONTENTS})
+    head = {"format": FORMAT, "version": VERSION, "name": design.name}
+    document = head | {"checksum": checksum(contents)} | contents
     data = (_dump(document, "") + "\n").encode()
     if len(data) > MAX_BYTES:
         raise ValueError(f"the design takes over {MAX_BYTES >> 20} MiB: use fewer vertices")
-    if not Path(path).resolve().parent.is_dir():
-        raise FileNotFoundError(f"path {str(path)!r} is in a folder that does not exist: create it")
-    _parse(document)
-    _verified(design)
+    _parse(document, Decoder(document))
     replace_files({Path(path): data})
+
+
+def checksum(document: dict[str, Any]) -> str:
+    """SHA-256 of the design, whatever its layout, its order of keys and its way with numbers."""
+    text = json.dumps([document[key] for key in _CONTENTS])
+    plain = json.loads(text, parse_int=_plain_number, parse_float=_plain_number)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+
+
+def _plain_number(text: str) -> float:
+    return float(text) + 0.0  # The sum turns -0 into 0.
 
 
 def _dump(value: Any, indent: str) -> str:
@@ -69,19 +74,46 @@ def read(path: str | PathLike[str]) -> Design:
     document = _read_json(path)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved design: give a file written by controller.save")
-    version = document.get("version")
-    if isinstance(version, int | float) and version > VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, newer than the {VERSION} that this release "
-            "reads: upgrade smc-blocks"
-        )
     try:
         with np.errstate(all="ignore"):
-            return _verified(_parse(document))
+            design, weakened = _opened(document)
+    except NewerError as error:
+        raise ValueError(
+            f"{path} has {error}, newer than this release reads: upgrade smc-blocks"
+        ) from None
     except CertificateError as error:
         raise CertificateError(f"{path} has been changed: {error}") from None
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
         raise ValueError(f"{path} is damaged: {error}. Restore it or save it again") from None
+    if weakened:
+        warn(
+            f"this release proves less of {path} than the file states, and the certificate claims "
+            f"only what is proved: {'; '.join(weakened)}. Save it again to accept that"
+        )
+    return design
+
+
+def _opened(document: dict[str, Any]) -> tuple[Design, list[str]]:
+    """The design, and the stored claims that its proof no longer gives."""
+    version = document.get("version")
+    if isinstance(version, int | float) and version > VERSION:
+        raise NewerError(f"format version {version}")
+    version = whole(version, "version", 1, VERSION)
+    for older in range(version, VERSION):
+        document = MIGRATIONS[older](document)
+    expect_keys(document, _KEYS, "the file")
+    # No proof can check a name, a caveat or the range of a parameter. The checksum vouches that
+    # they are what the designer recorded.
+    vouched = version >= 3 and document["certificate"] is not None
+    if vouched and document["checksum"] != checksum(document):
+        raise CertificateError(
+            "it does not match its checksum, so its certificate may not be about what it names. "
+            "Restore it, or design the controller again"
+        )
+    decoder = Decoder(document, restate=vouched)
+    design = _parse(document, decoder)
+    _verify(design)
+    return design, [claim for one in decoder.certificates if one.claims for claim in one.weakened()]
 
 
 def _read_json(path: str | PathLike[str]) -> Any:
@@ -126,42 +158,29 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def _parse(document: dict[str, Any]) -> Design:
-    version = whole(document.get("version"), "version", 1, VERSION)
-    kind, step = _kind_named(document.get("law")), None
-    law: AnyLaw
-    if version == 1:
-        law, certificate = parse_version_1(document, kind.law)
-    else:
-        expect_keys(document, _KEYS, "the file")
-        law = decode_fields(document["parameters"], kind.law, "parameters", None)
-        step = decode(document["step"], kind.step | None, "step", law)
-        proved_as = kind.certificate if step is None else kind.digital_certificate or NoneType
-        certificate = decode(document["certificate"], proved_as | None, "certificate", law)
+def _parse(document: dict[str, Any], decode: Decoder) -> Design:
+    """The design, whose parts belong together. Its certificate is still to be verified."""
+    law = decode(document["law"], object, "law")
+    step = decode(document["step"], Step | None, "step")
+    certificate = decode(document["certificate"], object | None, "certificate")
+    if (kind := KINDS.get(type(law))) is None:
+        raise ValueError("what it holds as its law is no law")
     if step is None:
         kind.check(law, certificate)
     else:
         _check_step(step, law)
         kind.check_digital(step, certificate)
-    return Design(law, step, certificate, decode(document["name"], str | None, "name", None))
+    return Design(law, step, certificate, decode(document["name"], str | None, "name"))
 
 
-def _verified(design: Design) -> Design:
+def _verify(design: Design) -> None:
     if design.certificate is not None and not design.certificate.verify():
         raise CertificateError("the certificate does not hold: design the controller again")
-    return design
-
-
-def _kind_named(name: Any) -> Kind:
-    for known, kind in KINDS.items():
-        if isinstance(name, str) and name.strip().casefold() == known.casefold():
-            return kind
-    raise ValueError(f"law is {name!r:.40}, and must be one of {list(KINDS)}")
 
 
 def _check_step(step: Step, law: AnyLaw) -> None:
     """Take one step, which fails here, and not in the user's loop, if its arrays do not fit."""
-    if step.law is not law:
+    if not same(step.law, law):
         raise CertificateError("its step is for another law: save it again")
     u, _ = step.advance(np.zeros(step.states), np.zeros(len(step.signals.inputs)))
     if len(u) != len(step.signals.outputs):

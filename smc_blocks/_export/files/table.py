@@ -1,0 +1,145 @@
+"""Every class that a file can hold, under the format's own names.
+
+The names and keys here are the format, and never change. If an attribute is renamed, write its key
+as ``key=attribute``. A key may be added if it has a default that keeps what older files meant.
+"""
+
+from typing import Any
+
+import smc_blocks._certificates as certificates
+import smc_blocks._laws as laws
+import smc_blocks._plants as plants
+
+from .claims import Claims, Proved, of_sampled_loop, of_whole_plant, stated
+from .record import Record
+
+__all__ = ["Record"]
+
+Record("ball", plants.Ball, "radius norm")
+Record("box", plants.Box, "half_widths")
+Record("ranges", plants.Ranges, "ranges")
+Record("hull", plants.Hull, "points")
+Record("structure", plants.Structure, "centre L R owner count")
+Record(
+    "polytope",
+    plants.Polytope,
+    "vertices structure caveat",
+    plants.Polytope._restored,
+    plants.Polytope._saved,
+)
+Record(
+    "uncertain system",
+    plants.UncertainSystem,
+    "A B C D state_labels input_labels output_labels parameters caveat",
+    plants.UncertainSystem._restored,
+    plants.UncertainSystem._saved,
+)
+Record("task", plants.Task, "plant disturbance_indices start reference disturbance x_max")
+Record("timing", laws.Timing, "period delay lag noise")
+
+# The relay and the unit vector
+
+Record("relay", laws.Relay, "K layer")
+Record("unit vector", laws.UnitVector, "K layer")
+Record("switching step", laws.SwitchingStep, "law period widths")
+Record(
+    "reaching certificate",
+    certificates.Certificate,
+    "law B start proof reaching_time disturbance u_max multipliers",
+    proved=Proved(1, stated("reaching_time", "error", "peak")),
+)
+Record("ellipsoid", certificates.Ellipsoid, "P a epsilon")
+Record("faces", certificates.Faces, "P epsilon")
+Record("rows", certificates.Rows)
+Record("norm", certificates.Norm)
+Record("last arrival", certificates.LastArrival, "Y")
+Record("theorem 1", certificates.Theorem1, "P Q")
+Record("theorem 2", certificates.Theorem2, "P Q mu")
+Record(
+    "sampled certificate",
+    certificates.SampledCertificate,
+    "design period delay widths proof noise lag",
+    proved=Proved(1, of_sampled_loop),
+)
+Record(
+    "dissipation",
+    certificates.Dissipation,
+    "P alpha age_weight noise_weight multipliers face_noise_weight epsilon",
+)
+
+# Super-twisting
+
+Record("super-twisting", laws.TwistingLaw, "K1 K2")
+Record("super-twisting step", laws.TwistingStep, "law period prediction u_max")
+Record("prediction", laws.Prediction, "W1 W2 layer")
+Record(
+    "super-twisting certificate",
+    certificates.TwistingCertificate,
+    "law B start proof reaching_time peak disturbance disturbance_rate u_max",
+    proved=Proved(1, stated("reaching_time", "peak")),
+)
+Record("cubic", certificates.CubicProof, "g c k multipliers")
+Record("quadratic", certificates.QuadraticProof, "speed V b drift offset Sigma U epsilon")
+Record("lyapunov", certificates.Lyapunov, "P a mu nu S")
+Record("preimage", certificates.Preimage, "H G epsilon")
+Record("turns", certificates.TurnsProof, "k1 least_k2 most_k2")
+
+# State feedback for a whole plant
+
+
+def _plant_claims(certificate: Any, tol: Any) -> Claims:
+    return {"reaching_time": certificate.reaching_time} | of_whole_plant(certificate, tol)
+
+
+def _plant_restated(old: Any) -> Any:
+    return certificates.PlantCertificate.of(old.law, old.task, old.cover, old.sampling, old.digital)
+
+
+def _sampling(
+    step: laws.PlantStep,
+    delay: laws.Span,
+    noise: plants.Region | None,
+    lag: laws.Span,
+    whole_samples: bool,
+) -> Any:
+    if not whole_samples or delay[0] or lag[0] != lag[1]:
+        raise ValueError("the proof covers whole delays from zero, and one lag")
+    return certificates.PlantSampling(step, int(delay[1]), noise, lag[1])
+
+
+def _sampling_parts(one: Any) -> dict[str, Any]:
+    return vars(one) | {"delay": (0, one.delay), "lag": (one.lag, one.lag), "whole_samples": True}
+
+
+Record(
+    "state feedback",
+    laws.PlantLaw,
+    "switching S bias C preload unwind u_min u_max state_labels input_labels",
+)
+Record("state feedback step", laws.PlantStep, "law period widths centre bleed")
+Record(
+    "plant certificate",
+    certificates.PlantCertificate,
+    "law task cover sampling reaching_time digital",
+    proved=Proved(1, _plant_claims, _plant_restated),
+)
+Record("cover", certificates.Cover, "L R pieces")
+Record(
+    "sampling",
+    certificates.PlantSampling,
+    "step delay noise lag whole_samples",
+    _sampling,
+    _sampling_parts,
+)
+
+# A linear system with a switch in feedback
+
+Record(
+    "controller",
+    laws.Controller,
+    "switching widths S offset F bias G H W drift u_min u_max sensor_labels reference_labels "
+    "input_labels memory_labels period initial balance planner",
+)
+Record("controller step", laws.ControllerStep, "law period")
+Record("planner", laws.Planner, "first later stride r_min r_max step")
+Record("pulse", laws.Pulse, "table spacing")
