@@ -19,15 +19,18 @@ from .arrays import (
 from .equality import same
 from .errors import ArgumentError, CertificateError, ChatteringError, WiringError, warn
 from .format import Rows, Tabulated, counted, down, each_up, html_table, progress, round_up, up
+from .intervals import INTERVAL_RULES, Interval, whole_power
 from .keywords import check_blockargs, suggestion
 
 __all__ = [
     "EPS",
+    "INTERVAL_RULES",
     "ArgumentError",
     "Array",
     "CertificateError",
     "ChatteringError",
     "Immutable",
+    "Interval",
     "Mask",
     "Rows",
     "Tabulated",
@@ -53,4 +56,5 @@ __all__ = [
     "vector",
     "warn",
     "whole",
+    "whole_power",
 ]

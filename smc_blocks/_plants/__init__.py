@@ -1,6 +1,7 @@
 """Regions, polytopes and uncertain plants, in NumPy."""
 
 from .noise import as_noise
+from .nonlinear import Graph, NonlinearSystem
 from .plant import Plant, Weights
 from .polytope import Polytope, PolytopeLike, as_polytope
 from .regions import (
@@ -25,7 +26,9 @@ __all__ = [
     "MAX_SIDE",
     "Ball",
     "Box",
+    "Graph",
     "Hull",
+    "NonlinearSystem",
     "Plant",
     "Polytope",
     "PolytopeLike",

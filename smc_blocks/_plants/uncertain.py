@@ -11,16 +11,14 @@ from .._base import ArgumentError, Array, Immutable, counted, number, real_array
 from .corners import Segments, check_enclosed
 from .enclosure import CAVEAT, Samples, enclose, sample
 from .family import Bounds, Family, read_range
+from .nonlinear import NonlinearSystem
+from .signals import SIGNALS, Labels, Signals, labels_of, read_labels
 from .stacks import check_size, describe, mix, read_caveat, unrolled
 
 if TYPE_CHECKING:
-    from control import StateSpace
+    from control import NonlinearIOSystem, StateSpace
 
-Labels: TypeAlias = tuple[str, ...]
 Parameters: TypeAlias = dict[str, tuple[float, float]]
-
-_SIGNALS = {"state": "x", "input": "u", "output": "y"}
-"""Each kind of signal, and the letter that python-control names it by."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +38,7 @@ class _Origin:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class UncertainSystem(Immutable):
+class UncertainSystem(Signals, Immutable):
     """The convex hull of continuous ``StateSpace`` plants with the same states and signals.
 
     ``A``, ``B``, ``C`` and ``D`` are stacks, with a matrix for each vertex.
@@ -96,30 +94,6 @@ class UncertainSystem(Immutable):
         return self._blocks[:, self.nstates :, self.nstates :]
 
     @property
-    def state_labels(self) -> list[str]:
-        return list(self._labels[0])
-
-    @property
-    def input_labels(self) -> list[str]:
-        return list(self._labels[1])
-
-    @property
-    def output_labels(self) -> list[str]:
-        return list(self._labels[2])
-
-    @property
-    def nstates(self) -> int:
-        return len(self._labels[0])
-
-    @property
-    def ninputs(self) -> int:
-        return len(self._labels[1])
-
-    @property
-    def noutputs(self) -> int:
-        return len(self._labels[2])
-
-    @property
     def parameters(self) -> Parameters | None:
         """Each parameter's (low, high), if the set came from a function."""
         return None if self._parameters is None else dict(self._parameters)
@@ -157,12 +131,7 @@ class UncertainSystem(Immutable):
         n = self.nstates
         parts = (block[:n, :n], block[:n, n:], block[n:, :n], block[n:, n:])
         return StateSpace(
-            *map(np.array, parts),
-            dt=0,
-            states=self.state_labels,
-            inputs=self.input_labels,
-            outputs=self.output_labels,
-            remove_useless_states=False,
+            *map(np.array, parts), dt=0, remove_useless_states=False, **self._keywords
         )
 
     def narrowed(self, share: float, parameter: str | None = None) -> Self:
@@ -246,6 +215,30 @@ class UncertainSystem(Immutable):
         origin = _Origin(family.bounds, samples)
         return cls._of(blocks, reader.labels, family.bounds, origin, CAVEAT)
 
+    @staticmethod
+    def from_nlsys(
+        sys: "NonlinearIOSystem", bounds: Mapping[str, ArrayLike] | None = None
+    ) -> NonlinearSystem:
+        """A continuous ``control.nlsys`` whose ``params`` lie within ``bounds``.
+
+        Its functions are run once on stand-ins for numbers, which record them, so they must be
+        written with NumPy and must not branch on a state. The record is bounded rigorously, by
+        interval arithmetic. It may have 32 states, inputs and uncertain parameters in all, and
+        5,000 operations in each function.
+
+        :param bounds: a dict of (low, high) by name. The other ``params`` keep their values.
+
+        >>> import control as ct
+        >>> import numpy as np
+        >>> from smc_blocks import UncertainSystem
+        >>> def swing(t, x, u, p):
+        ...     return [x[1], u[0] - 9.81 / p["length"] * np.sin(x[0])]
+        >>> pendulum = ct.nlsys(swing, states=["angle", "speed"], inputs=["torque"])
+        >>> UncertainSystem.from_nlsys(pendulum, {"length": (0.4, 0.6)})
+        NonlinearSystem(2 states, 1 input, 2 outputs, 1 parameter)
+        """
+        return NonlinearSystem.traced(sys, bounds)
+
     @classmethod
     def from_arrays(
         cls,
@@ -280,7 +273,7 @@ class UncertainSystem(Immutable):
             ]
         )
         given = (state_labels, input_labels, output_labels)
-        labels = tuple(map(_labels, given, _SIGNALS, (n, m, p)))
+        labels = read_labels(given, (n, m, p))
         if not isinstance(parameters, Mapping | None):
             raise ValueError("parameters must be a dict of (low, high), or None")
         ranges = {
@@ -291,11 +284,11 @@ class UncertainSystem(Immutable):
 
     def to_arrays(self) -> dict[str, Any]:
         """The keywords from which :meth:`from_arrays` rebuilds the set."""
-        names = [*"ABCD", *(f"{kind}_labels" for kind in _SIGNALS), "parameters", "caveat"]
+        names = [*"ABCD", *(f"{kind}_labels" for kind in SIGNALS), "parameters", "caveat"]
         return {name: getattr(self, name) for name in names}
 
     def _saved(self) -> dict[str, Any]:
-        labels = {f"{kind}_labels": own for kind, own in zip(_SIGNALS, self._labels, strict=True)}
+        labels = {f"{kind}_labels": own for kind, own in zip(SIGNALS, self._labels, strict=True)}
         ranges = tuple((name, *pair) for name, pair in (self._parameters or {}).items())
         return self.to_arrays() | labels | {"parameters": ranges}
 
@@ -350,8 +343,8 @@ class _Reader:
             tuple(system.output_labels),
         )
         if given != self.labels:
-            labels = tuple(map(_labels, given, _SIGNALS, (n, m, p)))
-            self.labels = tuple(map(self._merged, self.labels or labels, labels, _SIGNALS))
+            labels = read_labels(given, (n, m, p))
+            self.labels = tuple(map(self._merged, self.labels or labels, labels, SIGNALS))
         rows = (np.hstack([system.A, system.B]), np.hstack([system.C, system.D]))
         return real_array(np.vstack(rows), self.name)
 
@@ -372,9 +365,11 @@ class _Reader:
                 f"{name} is a transfer function, but states are needed: the controller measures "
                 "them. Give control.ss(A, B, C, D), in states that you can measure"
             )
-        elif isinstance(system, control.NonlinearIOSystem):
+        elif isinstance(system, control.NonlinearIOSystem | NonlinearSystem):
             raise ArgumentError(
-                f"{name} is nonlinear: give a StateSpace, such as control.linearize makes"
+                f"{name} is nonlinear: give a StateSpace, such as control.linearize makes. Only "
+                "design_controller and certify_controller take a nonlinear plant, from "
+                "UncertainSystem.from_nlsys"
             )
         else:
             raise ArgumentError(
@@ -390,23 +385,10 @@ class _Reader:
                 f"the plants of {self.name} differ in size, with {counted(len(known), kind)} and "
                 f"{len(new)}: give them the same states and signals"
             )
-        named = {known, new} - {_labels(None, kind, len(new))}
+        named = {known, new} - {labels_of(None, kind, len(new))}
         if len(named) > 1:
             raise ValueError(
                 f"the plants of {self.name} name their {kind}s differently, {list(known)} and "
                 f"{list(new)}: give them the same {kind}s, in the same order"
             )
         return named.pop() if named else new
-
-
-def _labels(given: Sequence[str] | None, kind: str, count: int) -> Labels:
-    if given is None:
-        return tuple(f"{_SIGNALS[kind]}[{k}]" for k in range(count))
-    labels = tuple(given) if isinstance(given, list | tuple) else (given,)
-    if not (
-        all(isinstance(one, str) for one in labels) and len(labels) == len(set(labels)) == count
-    ):
-        raise ValueError(
-            f"{kind}_labels is {given!r:.80}: give each of the {counted(count, kind)} its own name"
-        )
-    return labels

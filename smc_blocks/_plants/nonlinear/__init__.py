@@ -1,0 +1,6 @@
+"""Nonlinear plants: the user's functions, traced into graphs that can be bounded and saved."""
+
+from .graph import Graph
+from .system import NonlinearSystem
+
+__all__ = ["Graph", "NonlinearSystem"]
