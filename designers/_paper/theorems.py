@@ -17,7 +17,7 @@ import numpy as np
 
 from smc_blocks import UVC, VSC, Ball, Certificate, Polytope
 from smc_blocks._base import Array, check_blockargs, positive, sym, transposed, up
-from smc_blocks._certificates import ROUND_UP, Check, Loop, Theorem1, Theorem2
+from smc_blocks._certificates import ROUND_UP, Check, ClosedLoops, Theorem1, Theorem2
 from smc_blocks._laws import Law, Relay, UnitVector
 from smc_blocks._plants import PolytopeLike, as_polytope
 from smc_blocks.blocks import block_for
@@ -202,7 +202,7 @@ def _checked(form: _Form, polytope: Polytope, solution: _Solution) -> Certificat
     law, proof = form.unscale(solution)
     if proof.flaw(polytope.n, False):
         return None
-    slack = min(proof.slack(Loop.of(polytope, law.K)).min(), 0)
+    slack = min(proof.slack(ClosedLoops.of(polytope, law.K)).min(), 0)
     cut = _STRICT * np.linalg.eigvalsh(proof.Q)[0] - _SPARE * slack
     proof = replace(proof, Q=proof.Q - cut * np.eye(polytope.n))
     start = Ball(1 / form.phi, 1 if form.relay else 2)

@@ -13,7 +13,8 @@ from .._sdp import InfeasibleError, SolverError, backend
 from .counterexamples import counterexample
 from .feasibility import describe_member
 from .problem import Candidate, Problem, quickest
-from .search import best_proof, certified_block, check_size, rows_only, start_region
+from .search import best_proof, certified_block, check_size, rows_only
+from .specification import start_region
 
 _MOST_ENTRIES_SHOWN = 16
 
@@ -29,8 +30,8 @@ def certify_switching_law(
 ) -> VSC | UVC:
     law, polytope = controller.law, as_polytope(B)
     law.check_fits(polytope)
-    region, pushes = start_region(start, law.n), as_disturbance(disturbance, law.n)
-    problem = Problem.of_gain(law, polytope, region, pushes, switching)
+    region, d = start_region(start, law.n), as_disturbance(disturbance, law.n)
+    problem = Problem.of_gain(law, polytope, region, d, switching)
     found, failure = _carried_over(controller.certificate, problem), None
     with backend(solver, polytope, "certify") as sdp:
         check_size(problem)
@@ -42,7 +43,7 @@ def certify_switching_law(
     if held:
         return certified_block(problem, quickest(*held), None, blockargs)
     ideal = replace(law, layer=None)
-    case = counterexample(Certificate(ideal, polytope, region, Rows(), 0.0, pushes))
+    case = counterexample(Certificate(ideal, polytope, region, Rows(), 0.0, d))
     if case is not None:
         raise InfeasibleError(_failure(problem, case), counterexample=case)
     if rows_only(problem):
@@ -70,9 +71,9 @@ def _failure(problem: Problem, case: Case) -> str:
     if matrix.size <= _MOST_ENTRIES_SHOWN:
         plant += f" = {matrix.tolist()}"
     subject = "it" if problem.layer is None else "without its layer, it"
-    pushed = f", under d = {case.disturbance.tolist()}" if case.disturbance.any() else ""
+    disturbed = f", under d = {case.disturbance.tolist()}" if case.disturbance.any() else ""
     return (
         f"no certificate exists for this gain: {subject} fails to reach and hold the surface on "
-        f"the plant {plant}, from {case.x0.tolist()}{pushed} (see .counterexample). Design a gain "
-        "for this polytope"
+        f"the plant {plant}, from {case.x0.tolist()}{disturbed} (see .counterexample). Design a "
+        "gain for this polytope"
     )

@@ -27,16 +27,16 @@ def speeds(problem: Problem, candidate: Candidate) -> Array:
     Where a disturbance defeats an ellipsoid it is b / omega, which says by how much.
     """
     proof = candidate.proof
-    height = np.array(proof.height(problem.start, problem.n))
+    start_level = np.array(proof.level(problem.start, problem.n))
     if isinstance(proof, LastArrival):
-        height[: problem.n] = row_heights(problem)
+        start_level[: problem.n] = row_levels(problem)
     if isinstance(proof, Ellipsoid) and problem.disturbance is not None:
         b, omega = proof.b_and_omega(problem.loop(candidate), problem.disturbance)
-        return np.where(b > 0, np.sqrt(2 * proof.a * np.abs(b)) / height, b / omega)[:, None]
-    return problem.rates(candidate) / height
+        return np.where(b > 0, np.sqrt(2 * proof.a * np.abs(b)) / start_level, b / omega)[:, None]
+    return problem.rates(candidate) / start_level
 
 
-def row_heights(problem: Problem) -> Array:
+def row_levels(problem: Problem) -> Array:
     """A proof by last arrival needs each row only just dominant. Ask for a margin all the same:
     that every channel alone, from at least ``_ROW_SHARE`` of the farthest start, would be
     guaranteed to arrive within ``_ROW_TIME`` times the bound.

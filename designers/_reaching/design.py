@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smc_blocks import UVC, VSC, Ball, Box
-from smc_blocks._base import check_blockargs, each_up, positive, positive_each, up
+from smc_blocks._base import check_blockargs, positive, positive_each, up
 from smc_blocks._certificates import ROUND_UP
 from smc_blocks._laws import Law, Relay, UnitVector
 from smc_blocks._plants import PolytopeLike, Region, RegionLike, as_disturbance, as_polytope
@@ -15,7 +15,8 @@ from smc_blocks._plants import PolytopeLike, Region, RegionLike, as_disturbance,
 from .._sdp import Backend, InfeasibleError, SolverError, backend
 from .feasibility import check_polytope, check_shape
 from .problem import Candidate, Problem
-from .search import best, certified_block, check_size, rows_only, start_region, yes_or_no
+from .search import best, certified_block, check_size, rows_only
+from .specification import as_deadline, beyond_limits, start_region, yes_or_no
 
 _EFFORT_ROUNDS = 12
 _SETTLED = 1e-3
@@ -121,9 +122,8 @@ def _design(
     solver: str | None,
     blockargs: dict[str, Any],
 ) -> VSC | UVC:
-    if not limited and deadline is None:
-        raise ValueError("a larger gain is always faster: give u_max, deadline or both")
-    target = None if deadline is None else positive(deadline, "deadline") / ROUND_UP**2
+    deadline = as_deadline(deadline, limited)
+    target = deadline and deadline / ROUND_UP**2
     with backend(solver, problem.polytope, f"design_{problem.law.name.lower()}") as sdp:
         check_size(problem)
         check_shape(problem.polytope)
@@ -154,31 +154,19 @@ def _undisturbed(problem: Problem, sdp: Backend) -> Candidate:
 
 
 def _fastest(problem: Problem, sdp: Backend, deadline: float | None) -> Candidate:
-    limit, pushes = problem.limit, problem.disturbance
-    found = _undisturbed(problem, sdp) if pushes is None else best(problem, sdp)
+    limit, disturbance = problem.limit, problem.disturbance
+    found = _undisturbed(problem, sdp) if disturbance is None else best(problem, sdp)
     if found is not None and found.time <= (deadline or np.inf):
         return found
-    undisturbed = found if found is not None and pushes is None else _undisturbed(problem, sdp)
+    undisturbed = found if found is not None and disturbance is None else _undisturbed(problem, sdp)
     enough = _least_effort(problem, sdp, undisturbed, deadline or _LONG * _drift_time(problem))
     factor = float(problem.used(enough.K).max())
     if factor <= 1:
         return problem.at_the_limit(enough)
-    factor *= _RERUN_MARGIN if pushes is None else _RERUN_MARGIN_DISTURBED
-    needed = each_up(factor * limit) if np.ptp(limit) else up(factor * limit[0])
-    remedy = f"u_max = {needed} ({up(factor)} times the present limit) would do"
-    if found is None:
-        raise InfeasibleError(
-            f"within u_max, no gain was found that dominates the disturbance {pushes}: {remedy}"
-            + ("" if deadline else f", as would a disturbance {up(factor)} times smaller"),
-            needed_limit=factor * limit,
-        )
-    time = found.time * ROUND_UP**3
-    raise InfeasibleError(
-        f"the deadline cannot be met within u_max: the best time at that limit is {up(time)} s; "
-        f"{remedy}",
-        best_time=time,
-        needed_limit=factor * limit,
-    )
+    factor *= _RERUN_MARGIN if disturbance is None else _RERUN_MARGIN_DISTURBED
+    smaller = "" if deadline else f", as would a disturbance {up(factor)} times smaller"
+    time = None if found is None else found.time * ROUND_UP**3
+    raise beyond_limits(limit, factor, time, f"dominates the disturbance {disturbance}", smaller)
 
 
 def _drift_time(problem: Problem) -> float:

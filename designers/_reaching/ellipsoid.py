@@ -9,7 +9,7 @@ from smc_blocks._base import Array
 from smc_blocks._certificates import Ellipsoid
 
 from .._sdp import Backend, Expression, WorkingSet, repeated
-from .frame import Frame
+from .coordinates import Coordinates
 from .problem import Candidate
 from .product import Product, Unknown
 from .terms import Epsilon
@@ -20,31 +20,31 @@ _LEAST_A = 1e-9
 
 
 class EllipsoidLmi:
-    """2 sym(P A_i) + 2 a P + P E^-1 P + (b + omega) I <= 0, in a frame, on the working set.
+    """2 sym(P A_i) + 2 a P + P E^-1 P + (b + omega) I <= 0, in ``coords``, on the working set.
 
-    It is exact if P is held, or K and a are. Otherwise it is right to first order about the frame's
+    It is exact if P is held, or K and a are. Otherwise it is right to first order about their
     centre, where the proof has ``a0`` and ``multipliers``.
     """
 
     def __init__(
         self,
-        frame: Frame,
+        coords: Coordinates,
         working: WorkingSet,
         P: Unknown,
         K: Unknown,
         a0: float = 0.0,
         multipliers: Array | None = None,
     ) -> None:
-        problem, (chosen, _) = frame.problem, working.pairs
-        self._frame, self._P, self._K, self._a0 = frame, P, K, a0
-        t = problem.balance(frame.P, frame.K) * (1 if multipliers is None else multipliers)
-        self._PA = PA = Product(P, frame.plants(chosen), K, t, problem.directions)
+        problem, (chosen, _) = coords.problem, working.pairs
+        self._coords, self._P, self._K, self._a0 = coords, P, K, a0
+        t = problem.balance(coords.P, coords.K) * (1 if multipliers is None else multipliers)
+        self._PA = PA = Product(P, coords.plants(chosen), K, t, problem.directions)
         self._constraints = [*PA.constraints]
         self._a, self._b = a, b = cp.Variable(), cp.Variable()
-        aP = a * frame.slowest * P.centre + (0 if P.change is None else a0 * P.change)
+        aP = a * coords.slowest * P.centre + (0 if P.change is None else a0 * P.change)
         PEP, omega = self._disturbance_terms()
 
-        lmi = 2 * PA.stack + repeated(2 * aP + PEP + (b + omega) * frame.G, len(chosen))
+        lmi = 2 * PA.stack + repeated(2 * aP + PEP + (b + omega) * coords.G, len(chosen))
         self._constraints.append(cp.PSD(-lmi))
         self._omega = omega
 
@@ -55,7 +55,7 @@ class EllipsoidLmi:
 
     def fastest_at_a0(self, sdp: Backend) -> Candidate:
         """Maximise b, with a held."""
-        return self._maximise(sdp, self._b, self._a == self._a0 / self._frame.slowest)
+        return self._maximise(sdp, self._b, self._a == self._a0 / self._coords.slowest)
 
     def firmest(self, sdp: Backend, share: float = 1.0) -> Candidate:
         """Maximise b, with a = 0, as if omega were only this share of itself."""
@@ -63,21 +63,21 @@ class EllipsoidLmi:
 
     def _disturbance_terms(self) -> tuple[Expression, Expression]:
         """A matrix above P E^-1 P, by a Schur complement; and omega."""
-        frame, disturbance = self._frame, self._frame.problem.disturbance
+        coords, disturbance = self._coords, self._coords.problem.disturbance
         self._E = None
         if disturbance is None:
             return 0.0, 0.0
-        lengths = np.linalg.norm(frame.W.T @ frame.P, axis=0)
+        lengths = np.linalg.norm(coords.W.T @ coords.P, axis=0)
         self._E = E = Epsilon(disturbance, lengths)
-        X = self._P.expression @ (frame.W_inverse / lengths)
+        X = self._P.expression @ (coords.W_inverse / lengths)
         Y = cp.Variable(X.shape, symmetric=True)
         self._constraints += [cp.bmat([[Y, X], [X.T, cp.diag(E.e)]]) >> 0, *E.constraints]
         return E.size * Y, E.omega
 
     def _maximise(self, sdp: Backend, objective: Expression, constraint: Any) -> Candidate:
         sdp.solve(cp.Maximize(objective), [*self._constraints, constraint], _ACCURACY)
-        frame = self._frame
-        P, K = frame.true_P(self._P), frame.true_K(self._K)
-        a = max(float(self._a.value), _LEAST_A) * frame.slowest
+        coords = self._coords
+        P, K = coords.true_P(self._P), coords.true_K(self._K)
+        a = max(float(self._a.value), _LEAST_A) * coords.slowest
         proof = Ellipsoid(P, a, None if self._E is None else self._E.value)
-        return frame.problem.proposed(K, proof, frame.problem.multipliers(self._PA.t, P, K))
+        return coords.problem.proposed(K, proof, coords.problem.multipliers(self._PA.t, P, K))

@@ -12,7 +12,7 @@ from .._sdp import Backend, WorkingSet, products, repeated
 from .descent import descend, settle, speeds
 from .problem import Candidate, Problem
 from .product import Product, Unknown
-from .terms import Epsilon, relay_gain, weighted_height
+from .terms import Epsilon, relay_gain, weighted_level
 
 _ACCURACY = 1e-6
 _WEIGHT_RANGE = 1e7
@@ -102,7 +102,7 @@ def _weights(problem: Problem, p0: Array, radius: float) -> Unknown:
     change = cp.Variable(problem.n)
     unit = 1 / problem.rows / problem.start.max_weighted(p0 / problem.rows)
     constraints = (
-        weighted_height(problem.start, p0 + change, unit) <= 1,
+        weighted_level(problem.start, p0 + change, unit) <= 1,
         change >= -min(radius, 1 - 1 / _WEIGHT_RANGE) * p0,
         change <= min(radius, _WEIGHT_RANGE) * p0,
     )

@@ -9,7 +9,7 @@ from scipy.linalg import qr
 
 from smc_blocks import Polytope
 from smc_blocks._base import Array
-from smc_blocks._certificates import Check, Loop, Plants, Proof, exponent, scaled
+from smc_blocks._certificates import Check, ClosedLoops, Plants, Proof, exponent, scaled
 from smc_blocks._laws import Law, Relay
 from smc_blocks._plants import Region
 
@@ -68,7 +68,7 @@ class Problem:
 
     Solvers call a wrong answer "optimal" when it is ill-scaled. So in ``scaled`` the plants, the
     gain and the rates are of order 1: the true gain is ``columns[:, None] * K``, and the true
-    state is ``rows * sigma``. That suits a relay. A unit vector has a ``Frame``.
+    state is ``rows * sigma``. That suits a relay. A unit vector has a ``Coordinates``.
     """
 
     law: type[Law]
@@ -149,8 +149,8 @@ class Problem:
         """The share of each input's limit that a gain uses."""
         return self.law(K).peak / self.limit
 
-    def loop(self, candidate: Candidate) -> Loop:
-        return Loop(self.plants, candidate.K, candidate.multipliers)
+    def loop(self, candidate: Candidate) -> ClosedLoops:
+        return ClosedLoops(self.plants, candidate.K, candidate.multipliers)
 
     def rates(self, candidate: Candidate) -> Array:
         """The proof's rate at each vertex (rows) and channel (columns)."""
@@ -179,7 +179,7 @@ class Problem:
         return quickest(self.times(found, _JUST_WITHIN / self.used(found.K).max()), found)
 
     def balance(self, P: Array, K: Array) -> Array:
-        """|v| / |u| for each uncertain term: what turns its multiplier into t in ``Loop.above``."""
+        """|v| / |u| for each uncertain term: its multiplier times this is t in ``ClosedLoops``."""
         u, v = (
             np.hypot.reduce(P @ self.plants.L, axis=0),
             np.hypot.reduce(self.plants.R @ K, axis=1),

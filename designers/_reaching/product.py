@@ -43,7 +43,7 @@ class Product:
     """``stack`` has a matrix for each B_i, whose symmetric part is above sym(P B K) for each
     B = B_i + L diag(delta) R. It is exact if P or K is held, and otherwise right to first order.
 
-    :param t: the present t of each uncertain term, in the letters of ``Loop.above``
+    :param t: the present t of each uncertain term, in the letters of ``ClosedLoops.above``
     """
 
     def __init__(

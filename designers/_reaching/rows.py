@@ -9,7 +9,7 @@ from smc_blocks._base import Array
 from smc_blocks._certificates import LastArrival, Rows
 
 from .._sdp import Backend, Expression, SolverError, WorkingSet
-from .descent import descend, row_heights, settle, speeds
+from .descent import descend, row_levels, settle, speeds
 from .problem import Candidate, Problem, prefer
 from .product import Unknown
 from .terms import reach, relay_gain
@@ -113,7 +113,7 @@ def _plain_design(problem: Problem, sdp: Backend) -> Candidate:
 def _step(
     problem: Problem, sdp: Backend, working: WorkingSet, centre: Candidate, radius: float
 ) -> Candidate:
-    """Move K and Y, with the product of speed and height linearised; then find Y anew.
+    """Move K and Y, with the product of speed and level linearised; then find Y anew.
 
     With an infinite radius Y is held, and the problem is exact.
     """
@@ -122,17 +122,17 @@ def _step(
     Y0 = centre.proof.Y * problem.rows
     Y = Unknown(Y0 / np.linalg.norm(Y0, axis=1, keepdims=True))
     K, r = relay_gain(problem, centre.K, radius), cp.Variable()
-    heights = problem.start.reach(Y.centre * unit)
-    needed = r * heights
+    levels = problem.start.reach(Y.centre * unit)
+    needed = r * levels
     if radius < np.inf:
         change = cp.Variable((n, n))
         Y = Unknown(Y.centre, change, (cp.norm(change, 2, axis=1) <= radius,))
         r0 = problem.span * max(speeds(problem, centre)[working.chosen].min(), 0)
-        needed = needed + r0 * (reach(problem.start, Y.expression, unit) - heights)
+        needed = needed + r0 * (reach(problem.start, Y.expression, unit) - levels)
     i, k = np.nonzero(working.chosen[:, n:])
     by_last = _margins(problem, Y, K, i, k) >= needed[k]
     i, k = np.nonzero(working.chosen[:, :n])
-    by_row = _margins(problem, Unknown(np.eye(n)), K, i, k) >= r * (row_heights(problem) * unit)[k]
+    by_row = _margins(problem, Unknown(np.eye(n)), K, i, k) >= r * (row_levels(problem) * unit)[k]
     sdp.solve(cp.Maximize(r), [by_last, by_row, *K.constraints, *Y.constraints], _ACCURACY)
     moved = problem.proposed(problem.columns[:, None] * K.value, centre.proof)
     try:
@@ -142,13 +142,13 @@ def _step(
 
 
 def _best_combinations(problem: Problem, sdp: Backend, working: WorkingSet, K: Array) -> Candidate:
-    """For each k, the y_k that falls at a given rate from the least height."""
+    """For each k, the y_k that falls at a given rate from the least level."""
     n, (i, k) = problem.n, np.nonzero(working.chosen[:, problem.n :])
     held = Unknown(K / problem.columns[:, None])
     rate = np.abs(problem.scaled.B[i] @ held.centre).max()
     Y = cp.Variable((n, n))
     margins = _margins(problem, Unknown(np.zeros((n, n)), Y), held, i, k)
-    heights = reach(problem.start, Y, 1 / problem.rows / problem.span)
-    cost = cp.sum(heights) + _SIZE_COST * cp.sum(cp.abs(Y))
+    levels = reach(problem.start, Y, 1 / problem.rows / problem.span)
+    cost = cp.sum(levels) + _SIZE_COST * cp.sum(cp.abs(Y))
     sdp.solve(cp.Minimize(cost), [margins >= rate], _ACCURACY)
     return problem.checked(K, LastArrival(Y.value / problem.rows))

@@ -9,7 +9,6 @@ from smc_blocks import UVC, VSC, Certificate
 from smc_blocks._base import Array
 from smc_blocks._certificates import ROUND_UP, switching_adds_nothing
 from smc_blocks._laws import Relay, UnitVector
-from smc_blocks._plants import Region, RegionLike, as_region
 from smc_blocks.blocks import block_for
 
 from .._sdp import Backend, SolverError
@@ -24,19 +23,6 @@ _WORTH_STIFFNESS = 0.01
 
 _DESIGNS = {Relay: (by_faces, by_rows), UnitVector: (by_ellipsoid,)}
 _PROOFS = {Relay: (faces_for, rows_for), UnitVector: (ellipsoid_for,)}
-
-
-def start_region(start: RegionLike, n: int) -> Region:
-    region = as_region(start, "start", n)
-    if not region.extent(n).any():
-        raise ValueError("start is the origin alone, so any time would do: give a Ball or a Box")
-    return region
-
-
-def yes_or_no(value: object, name: str) -> bool:
-    if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
-        raise ValueError(f"{name} is {value!r:.40}: give True or False")
-    return bool(value)
 
 
 def check_size(problem: Problem) -> None:

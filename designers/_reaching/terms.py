@@ -28,7 +28,7 @@ def relay_gain(problem: Problem, K0: Array | None = None, radius: float = np.inf
     return Unknown(centre, change, tuple(constraints))
 
 
-def weighted_height(start: Region, p: Expression, unit: Array) -> Expression:
+def weighted_level(start: Region, p: Expression, unit: Array) -> Expression:
     """The largest sum of p_k unit_k |sigma_k| over the start region."""
     if isinstance(start, Hull):
         return cp.max(np.abs(start.points) * unit @ p)
@@ -49,7 +49,7 @@ def reach(region: Region, Y: Expression, unit: Array) -> Expression:
     return cp.norm(Y @ np.diag(region.extent(len(unit)) * unit), dual, axis=1)
 
 
-def quadratic_height_within(
+def quadratic_level_within(
     start: Region, P: Expression, level: Expression, W: Array | None = None
 ) -> list[Any]:
     """Constraints for x'P x <= level * radius^2 on the start region, where sigma = W x."""
@@ -69,8 +69,8 @@ def quadratic_height_within(
     return [cp.sum(cp.multiply(x @ P, x), axis=1) <= level]
 
 
-def quadratic_height(start: Region, P: Array) -> float:
-    """The least level at which P meets :func:`quadratic_height_within`."""
+def quadratic_level(start: Region, P: Array) -> float:
+    """The least level at which P meets :func:`quadratic_level_within`."""
     n, extent = len(P), start.extent(len(P))
     exact = isinstance(start, Hull) or one_axis_at_a_time(start)
     if exact or start.extreme_points(n, _MOST_CORNERS) is not None:
@@ -86,10 +86,10 @@ class Epsilon:
     """
 
     def __init__(self, disturbance: Region, lengths: Array) -> None:
-        pushes = disturbance.extent(len(lengths)) * lengths
-        self.size, self._lengths = float(pushes.max()), lengths
+        d = disturbance.extent(len(lengths)) * lengths
+        self.size, self._lengths = float(d.max()), lengths
         self.e, self.omega = cp.Variable(len(lengths)), cp.Variable()
-        terms = cp.multiply(pushes**2 / self.size, self.e)
+        terms = cp.multiply(d**2 / self.size, self.e)
         self.constraints = [
             self.omega >= (terms if one_axis_at_a_time(disturbance) else cp.sum(terms)),
             self.e <= _EPSILON_RANGE[1],

@@ -13,9 +13,9 @@ from smc_blocks._certificates import Ellipsoid, Norm
 from smc_blocks._laws import UnitVector
 
 from .._sdp import Backend, SolverError, WorkingSet
+from .coordinates import Coordinates
 from .descent import descend, settle, speeds
 from .ellipsoid import EllipsoidLmi
-from .frame import Frame
 from .guesses import diagonal_matrix, lyapunov_matrix, obvious_designs
 from .problem import Candidate, Problem, prefer, quickest
 
@@ -37,7 +37,7 @@ def by_ellipsoid(problem: Problem, sdp: Backend) -> Candidate:
     working, starts, failure = WorkingSet(problem.N), [], None
     for K, P in obvious_designs(problem):
         try:
-            starts.append(_start(Frame(problem, K, P), sdp, working))
+            starts.append(_start(Coordinates(problem, K, P), sdp, working))
         except SolverError as error:
             failure = error
     if not starts:
@@ -61,19 +61,19 @@ def by_ellipsoid(problem: Problem, sdp: Backend) -> Candidate:
 def gain_by_norm(B: Polytope, limit: Array, sdp: Backend) -> tuple[Array, Array | None]:
     """The unit vector's gain with the largest g in sym(B K) <= -g I, and its multipliers."""
     problem = Problem(UnitVector, B, Ball(1), None, limit)
-    found = _start(Frame(problem, *obvious_designs(problem)[0]), sdp, WorkingSet(problem.N))
+    found = _start(Coordinates(problem, *obvious_designs(problem)[0]), sdp, WorkingSet(problem.N))
     if found.time == np.inf:
         raise sdp.failure()
     found = problem.at_the_limit(found)
     return found.K, found.multipliers
 
 
-def _start(frame: Frame, sdp: Backend, working: WorkingSet) -> Candidate:
-    """The best gain for the frame's P; or the firmest, if the disturbance defeats them all."""
-    problem = frame.problem
+def _start(coords: Coordinates, sdp: Backend, working: WorkingSet) -> Candidate:
+    """The best gain for the held P; or the firmest, if the disturbance defeats them all."""
+    problem = coords.problem
 
     def solve() -> Candidate:
-        lmi = EllipsoidLmi(frame, working, frame.held_P, frame.free_K(_FAR))
+        lmi = EllipsoidLmi(coords, working, coords.held_P, coords.free_K(_FAR))
         if problem.disturbance is None:
             return lmi.fastest(sdp)
         with suppress(SolverError):
@@ -99,11 +99,11 @@ def _step(
 ) -> Candidate:
     """Move K and P together: for speed or, while the disturbance defeats them, against it."""
     assert isinstance(centre.proof, Ellipsoid)
-    frame = Frame(problem, centre.K, centre.proof.P)
+    coords = Coordinates(problem, centre.K, centre.proof.P)
     level = speeds(problem, centre)[working.chosen].min()
     holds = level > 0 or problem.disturbance is None
-    P, K = frame.free_P(radius, no_higher=holds), frame.free_K(radius)
-    lmi = EllipsoidLmi(frame, working, P, K, centre.proof.a if holds else 0, centre.multipliers)
+    P, K = coords.free_P(radius, no_higher=holds), coords.free_K(radius)
+    lmi = EllipsoidLmi(coords, working, P, K, centre.proof.a if holds else 0, centre.multipliers)
     if not holds:
         return lmi.firmest(sdp, max(1 + level, _LEAST_SHARE))
     moved = lmi.fastest(sdp)
@@ -113,12 +113,12 @@ def _step(
 
 
 def _polish(problem: Problem, sdp: Backend, working: WorkingSet, centre: Candidate) -> Candidate:
-    frame = Frame(problem, centre.K, _P(centre))
-    return EllipsoidLmi(frame, working, frame.held_P, frame.free_K(1)).fastest(sdp)
+    coords = Coordinates(problem, centre.K, _P(centre))
+    return EllipsoidLmi(coords, working, coords.held_P, coords.free_K(1)).fastest(sdp)
 
 
-def _best_P(frame: Frame, sdp: Backend, working: WorkingSet, a: float) -> Candidate:
-    return EllipsoidLmi(frame, working, frame.free_P(np.inf), frame.held_K, a).fastest_at_a0(sdp)
+def _best_P(coords: Coordinates, sdp: Backend, working: WorkingSet, a: float) -> Candidate:
+    return EllipsoidLmi(coords, working, coords.free_P(np.inf), coords.held_K, a).fastest_at_a0(sdp)
 
 
 def ellipsoid_for(problem: Problem, sdp: Backend, K: Array) -> Candidate:
@@ -139,8 +139,8 @@ def ellipsoid_for(problem: Problem, sdp: Backend, K: Array) -> Candidate:
 
     def prove(guess: int, a: float) -> float:
         try:
-            frame = Frame(problem, K, guesses[guess](a))
-            found.append(settle(problem, working, partial(_best_P, frame, sdp, working, a)))
+            coords = Coordinates(problem, K, guesses[guess](a))
+            found.append(settle(problem, working, partial(_best_P, coords, sdp, working, a)))
         except SolverError as error:
             failures.append(error)
             return np.inf

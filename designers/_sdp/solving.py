@@ -1,6 +1,5 @@
 """Solve semidefinite programs whose constraints, one for each vertex, are mostly idle."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -52,24 +51,46 @@ class Backend:
                 options["static_regularization_constant"] = regularisation
         elif self.name == "SCS":
             options = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": 20_000}
-        problem = cp.Problem(objective, constraints)
+        # These are the steps of ``problem.solve``, less its warnings. Filtering those out would
+        # change the state of the whole process, which other threads share.
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                # cvxpy's quicker compiler takes no stacks, and it warns when it turns to the other.
-                warnings.filterwarnings("ignore", ".*Defaulting to the SCIPY backend")
-                problem.solve(solver=self.name, **options)
+            problem, data, chain, inverse = self._compiled(objective, constraints, options)
+            answer = chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse)
         except cp.SolverError as error:
             raise self.failure(f"cvxpy says: {str(error).split('.')[0]}") from error
         self.bar.update()
+        if answer.status not in cp.settings.SOLUTION_PRESENT:
+            raise self.failure(f"status {answer.status.replace('infeasible', 'no solution')}")
+        problem.unpack(answer)
         if any(v.value is None or not np.isfinite(v.value).all() for v in problem.variables()):
-            raise self.failure(f"status {problem.status.replace('infeasible', 'no solution')}")
+            raise self.failure("its answer is not finite")
 
     def failure(self, detail: str = "its answer did not pass the check in NumPy") -> SolverError:
+        try:
+            self._compiled(cp.Minimize(0), [cp.Variable((3, 3), symmetric=True) >> 0], {})
+        except cp.SolverError:
+            return SolverError(
+                f"the solver {self.name} failed, as it cannot solve semidefinite programs (SDP). "
+                "A design may still exist: leave solver= out, or give CLARABEL or SCS"
+            )
         return SolverError(
             f"the solver {self.name} failed ({detail}). A design may still exist: try another "
             "solver=, or give the states comparable units"
         )
+
+    def _compiled(self, objective: Expression, constraints: list[Any], options: Any) -> Any:
+        """By cvxpy's quicker compiler, unless that refuses, as it does stacks of matrices."""
+
+        def by(compiler: str) -> Any:
+            problem = cp.Problem(objective, constraints)
+            return problem, *problem.get_problem_data(
+                self.name, canon_backend=compiler, solver_opts=options
+            )
+
+        try:
+            return by("CPP")
+        except ValueError:
+            return by("SCIPY")
 
 
 @contextmanager

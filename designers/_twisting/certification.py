@@ -12,7 +12,7 @@ from smc_blocks._runs import Claims, draw, twisting_runs
 from .._sdp import InfeasibleError, backend
 from .design import as_conditions, certified_block
 from .goal import Goal
-from .search import Search
+from .search import Designer
 
 _TRIALS = 200
 _MOST_STEPS = 2000
@@ -34,7 +34,7 @@ def certify_twisting(
     rows = np.linalg.norm(law.K1, axis=1)
     goal = Goal(polytope, conditions, np.maximum(rows, 1e-3 * rows.max() or 1), fixed=True)
     with backend(solver, polytope, "certify") as sdp:
-        found = Search(goal, sdp).proof_for(law)
+        found = Designer(goal, sdp).proof_for(law)
     held = controller.certificate
     if held is not None and _holds(held.proof, polytope, law):
         found = min(found, goal.fitted(law, held.proof), key=goal.cost)
@@ -52,9 +52,9 @@ def _holds(proof: Any, B: Polytope, law: TwistingLaw) -> bool:
 
 def _refusal(law: TwistingLaw, goal: Goal) -> InfeasibleError:
     """With a case that runs away, or in which d changes faster than the integral can, if found."""
-    _, start, pushes, rates = goal.conditions
+    _, start, disturbance, rates = goal.conditions
     unbounded = np.full(law.m, -np.inf), np.full(law.m, np.inf)
-    claims = Claims(goal.B, start, unbounded, unbounded, pushes, rates, rates is None)
+    claims = Claims(goal.B, start, unbounded, unbounded, disturbance, rates, rates is None)
     draws = draw(claims, _TRIALS, np.random.default_rng(0))
     draws = draws._replace(varying=draws.varying + (rates is not None))
     _, D, L = goal.conditions.radii

@@ -6,21 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smc_blocks import Ball, Box, Polytope, SuperTwisting
-from smc_blocks._base import Array, check_blockargs, each_up, positive, positive_each, up, warn
-from smc_blocks._certificates import Conditions, TwistingCertificate, check_range
+from smc_blocks._base import Array, check_blockargs, positive_each, warn
+from smc_blocks._certificates import ROUND_UP, Conditions, TwistingCertificate, check_range
 from smc_blocks._plants import (
     PolytopeLike,
     Region,
     RegionLike,
     as_disturbance,
     as_polytope,
-    as_region,
 )
 
-from .._reaching import check_polytope, check_shape
+from .._reaching import as_deadline, beyond_limits, check_polytope, check_shape, start_region
 from .._sdp import InfeasibleError, SolverError, backend
-from .goal import Goal, Twist
-from .search import Search
+from .goal import Design, Goal
+from .search import Designer
 
 _ROOM = 1.01
 """The limit that is advised is this much too large, so that a second search succeeds at it."""
@@ -58,15 +57,13 @@ def design_super_twisting(
     check_blockargs(blockargs, design_super_twisting)
     polytope = as_polytope(B)
     conditions = as_conditions(polytope, start, disturbance, disturbance_rate)
-    if u_max is None and deadline is None:
-        raise ValueError("a larger gain is always faster: give u_max, deadline or both")
+    target = as_deadline(deadline, u_max is not None)
     limit = None if u_max is None else positive_each(u_max, "u_max", polytope.m)
-    target = None if deadline is None else positive(deadline, "deadline")
     goal = Goal(polytope, conditions, np.ones(polytope.m) if limit is None else limit)
     with backend(solver, polytope, "design_super_twisting") as sdp:
         check_shape(polytope)
         _check_scale(goal, limit is not None, target)
-        search = Search(goal, sdp)
+        search = Designer(goal, sdp)
         try:
             found = None if limit is None else search.fastest()
             if found is None or found.time > (target or np.inf):
@@ -88,12 +85,7 @@ def design_super_twisting(
 def as_conditions(
     B: Polytope, start: RegionLike, disturbance: Region | None, rate: Region | None
 ) -> Conditions:
-    region = as_region(start, "start", B.n)
-    if not region.extent(B.n).any():
-        raise ValueError(
-            "start is the origin alone, from which a larger gain is always better: give a Ball or "
-            "a Box"
-        )
+    region = start_region(start, B.n)
     if rate is not None and disturbance is None:
         raise ValueError(
             "disturbance_rate bounds d', but the inputs must also cancel d itself: give "
@@ -107,11 +99,11 @@ def as_conditions(
 
 
 def certified_block(
-    goal: Goal, found: Twist, u_max: Array | None, blockargs: dict[str, Any]
+    goal: Goal, found: Design, u_max: Array | None, blockargs: dict[str, Any]
 ) -> SuperTwisting:
-    _, start, pushes, rates = goal.conditions
+    _, start, disturbance, rates = goal.conditions
     certificate = TwistingCertificate(
-        found.law, goal.B, start, found.proof, found.time, found.peak, pushes, rates, u_max
+        found.law, goal.B, start, found.proof, found.time, found.peak, disturbance, rates, u_max
     )
     certificate.verify()
     return SuperTwisting(found.law.K1, found.law.K2, certificate=certificate, **blockargs)
@@ -136,8 +128,8 @@ def _scaling_advice(B: Polytope, limits: Array) -> str | None:
     weights = ", ".join(f"{weight:.3g}" for weight in rates.max() / rates)
     return (
         f"the inputs move some states {rates.max() / rates.min():.3g} times as fast as others, and "
-        "super-twisting measures them all as one length. Give it W sigma, with "
-        f"W = diag({weights}), and design for W B, with the regions scaled alike"
+        "super-twisting measures them all as one length. Their rates are equal in W sigma, "
+        f"with W = diag({weights}): try a design for W B, with the regions scaled alike"
     )
 
 
@@ -147,21 +139,10 @@ def _warn_of_units(certificate: TwistingCertificate) -> None:
         warn(f"the guarantee holds, but is far longer than it need be: {advice}")
 
 
-def _beyond_limits(goal: Goal, fastest: Twist | None, factor: float) -> InfeasibleError:
-    limit, (_, _, pushes, rates) = factor * goal.limit, goal.conditions
-    needed = each_up(limit) if np.ptp(limit) else up(limit[0])
-    remedy = f"u_max = {needed} ({up(factor)} times the present limit) would do"
-    if fastest is None:
-        changing = "" if rates is None else f", changing at a rate in {rates}"
-        return InfeasibleError(
-            f"within u_max, no gain was found that cancels the disturbance {pushes}{changing}: "
-            f"{remedy}. A relay or a unit vector needs less input",
-            needed_limit=limit,
-        )
-    time = fastest.time * (1 + 1e-9)
-    return InfeasibleError(
-        f"the deadline cannot be met within u_max: the best time at that limit is {up(time)} s; "
-        f"{remedy}",
-        best_time=time,
-        needed_limit=limit,
+def _beyond_limits(goal: Goal, fastest: Design | None, factor: float) -> InfeasibleError:
+    _, _, disturbance, rates = goal.conditions
+    changing = "" if rates is None else f", changing at a rate in {rates}"
+    time = None if fastest is None else fastest.time * ROUND_UP
+    return beyond_limits(
+        goal.limit, factor, time, f"cancels the disturbance {disturbance}{changing}", ""
     )

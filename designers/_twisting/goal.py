@@ -15,7 +15,7 @@ _FIT = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Twist:
+class Design:
     """Gains, their proof, and what NumPy gets from the two, rounded up as a certificate states."""
 
     law: TwistingLaw
@@ -36,23 +36,23 @@ class Goal:
     deadline: float | None = None
     fixed: bool = False
 
-    def load(self, twist: Twist) -> float:
+    def load(self, design: Design) -> float:
         """The largest share of its limit that an input may reach."""
-        return float((twist.peak / self.limit).max())
+        return float((design.peak / self.limit).max())
 
-    def cost(self, twist: Twist | None) -> float:
+    def cost(self, design: Design | None) -> float:
         """What is minimised, among fitted designs."""
-        if twist is None:
+        if design is None:
             return np.inf
         if self.fixed:
-            return twist.time * self.load(twist)
-        return twist.time if self.deadline is None else self.load(twist)
+            return design.time * self.load(design)
+        return design.time if self.deadline is None else self.load(design)
 
-    def measured(self, law: TwistingLaw, proof: TwistingProof) -> Twist:
+    def measured(self, law: TwistingLaw, proof: TwistingProof) -> Design:
         time, peak = proof.time(self.conditions), proof.peak(law, self.conditions)
-        return Twist(law, proof, time * ROUND_UP, peak * ROUND_UP)
+        return Design(law, proof, time * ROUND_UP, peak * ROUND_UP)
 
-    def fitted(self, law: TwistingLaw, proof: TwistingProof | None) -> Twist | None:
+    def fitted(self, law: TwistingLaw, proof: TwistingProof | None) -> Design | None:
         """The same loop, made just as fast as the goal allows or asks. None if no speed will do.
 
         A faster loop has a shorter time and a higher peak, unless it is too slow to have any.
@@ -60,14 +60,14 @@ class Goal:
         if proof is None:
             return None
 
-        def at(factor: float) -> Twist:
+        def at(factor: float) -> Design:
             return self.measured(law.faster(factor), proof.faster(factor))
 
         def slow(factor: float) -> bool:
-            twist = at(factor)
-            if twist.time == np.inf or self.load(twist) == np.inf:
+            design = at(factor)
+            if design.time == np.inf or self.load(design) == np.inf:
                 return True
-            return self.load(twist) <= 1 if self.deadline is None else twist.time > self.deadline
+            return self.load(design) <= 1 if self.deadline is None else design.time > self.deadline
 
         if self.fixed:
             found = self.measured(law, proof)

@@ -17,9 +17,9 @@ from smc_blocks._certificates import Lyapunov, Preimage, QuadraticProof, decay_t
 from smc_blocks._laws import TwistingLaw
 from smc_blocks._plants import Hull, Region
 
-from .._reaching import quadratic_height_within
+from .._reaching import quadratic_level_within
 from .._sdp import Backend, Expression, products, repeated
-from .goal import Goal, Twist
+from .goal import Design, Goal
 
 Part = TypeVar("Part")
 Solved: TypeAlias = Callable[[], Part]
@@ -69,36 +69,36 @@ class Program:
         R, D, _ = goal.conditions.radii
         self.length = R + (D / speed) ** 2
         self._scale_gain(vertices)
-        self.push_unit = speed * np.sqrt(self.length)
-        self.height = centre.height(goal.conditions) / self.length if centre else 1
-        self.level = centre.level(goal.conditions) / self.length if centre else 1
+        self.d_unit = speed * np.sqrt(self.length)
+        self.V_start = centre.V_start(goal.conditions) / self.length if centre else 1
+        self.U_max = centre.U_max(goal.conditions) / self.length if centre else 1
         self._solved_time, self._solved_peaks = self._time(centre), self._peaks(centre)
 
     def _time(self, centre: QuadraticProof | None) -> Solved[tuple[Any, ...]]:
-        """The inequalities on V, with V(0) <= ``height``. Sets ``a`` and ``rate``, b - omega'."""
-        n, start, pushes, rates = self.goal.conditions
+        """The inequalities on V, with V(0) <= ``V_start``. Sets ``a`` and ``rate``, b - omega'."""
+        n, start, disturbance, rates = self.goal.conditions
         V0, drift0, offset0 = (centre.V, centre.drift, centre.offset) if centre else (None,) * 3
         b, Sigma, O = cp.Variable(), cp.Variable((n, n), symmetric=True), np.zeros((n, n))
         H_drift, omega_drift, drift = self._preimage(rates, self.setting.speed**2, drift0)
-        H, omega, offset = self._preimage(pushes, self.push_unit, offset0)
-        P, self.a, V = self._lyapunov(self.setting.a, V0, b, H_drift, pushed=False)
+        H, omega, offset = self._preimage(disturbance, self.d_unit, offset0)
+        P, self.a, V = self._lyapunov(self.setting.a, V0, b, H_drift, disturbed=False)
         self._negative(P[:n, :n] - Sigma if H is None else P - cp.bmat([[Sigma, O], [O, H]]))
-        self.constraints.append(self._start_level(Sigma, start) + omega <= self.height)
+        self.constraints.append(self._start_level(Sigma, start) + omega <= self.V_start)
         self.rate = b - omega_drift
         return lambda: (V(), _value(b), drift(), offset(), sym(Sigma.value))
 
     def _peaks(self, centre: QuadraticProof | None) -> Solved[tuple[Any, ...]]:
-        """The inequalities on U, with U <= ``level``. Sets ``a_peak`` and ``squared_peak``."""
-        (n, start, pushes, _), m = self.goal.conditions, self.goal.B.m
-        epsilon, omega = self._multipliers(pushes, self.push_unit)
+        """The inequalities on U, with U <= ``U_max``. Sets ``a_peak`` and ``squared_peak``."""
+        (n, start, disturbance, _), m = self.goal.conditions, self.goal.B.m
+        epsilon, omega = self._multipliers(disturbance, self.d_unit)
         H, U0 = None if epsilon is None else cp.diag(epsilon), centre.U if centre else None
-        Q, self.a_peak, U = self._lyapunov(self.setting.a_peak, U0, 0, H, pushed=True)
-        self.constraints.append(self._start_level(Q[:n, :n], start) <= self.level)
+        Q, self.a_peak, U = self._lyapunov(self.setting.a_peak, U0, 0, H, disturbed=True)
+        self.constraints.append(self._start_level(Q[:n, :n], start) <= self.U_max)
         if epsilon is not None:
-            self.constraints.append(omega <= self.a_peak * self.level)
+            self.constraints.append(omega <= self.a_peak * self.U_max)
         Y = cp.Variable((m, m), symmetric=True)
         self.constraints.append(cp.bmat([[Y, self.K], [self.K.T, Q]]) >> 0)
-        self.squared_peak = cp.max(cp.diag(Y)) * self.level
+        self.squared_peak = cp.max(cp.diag(Y)) * self.U_max
         return lambda: (U(), None if epsilon is None else epsilon.value)
 
     def proof(self, backend: Backend) -> QuadraticProof:
@@ -107,14 +107,14 @@ class Program:
         backend.solve(cp.Maximize(gain), self.constraints, _ACCURACY, _REGULARISATION)
         return QuadraticProof(self.setting.speed, *self._solved_time(), *self._solved_peaks())
 
-    def step(self, backend: Backend, centre: Twist) -> Setting:
+    def step(self, backend: Backend, centre: Design) -> Setting:
         """A better setting than that of ``centre``, about whose proof this is linearised."""
         goal, (law, speed, _, _), root = self.goal, self.setting, cp.Variable()
         self.constraints.append(
             cp.SOC(self.a + self.rate, cp.hstack([2 * root, self.a - self.rate]))
         )
         # Each is 1 at the centre: its time over the new one, and the new peak over its own.
-        pace = root * (centre.time * speed / np.sqrt(self.height * self.length))
+        pace = root * (centre.time * speed / np.sqrt(self.V_start * self.length))
         load = (1 + self.squared_peak * (self.share / goal.load(centre)) ** 2) / 2
         if goal.fixed:
             gain = pace - load
@@ -146,7 +146,7 @@ class Program:
             self.K = self.K0 + T @ change
 
     def _lyapunov(
-        self, a0: float, centre: Lyapunov | None, b: Any, H: Any, pushed: bool
+        self, a0: float, centre: Lyapunov | None, b: Any, H: Any, disturbed: bool
     ) -> tuple[Expression, Expression, Solved[Lyapunov]]:
         """[[2 sym(C'A_i X) + N + b E'E, L'], [L, -H]] < 0, with xi = X v and xi_1 = E v."""
         n, radius = self.n, self.radius
@@ -166,7 +166,7 @@ class Program:
         # One bound on all that the vertices share keeps their own LMIs small.
         shared = cp.Variable((3 * n, 3 * n), symmetric=True)
         rest = sum(terms) + b * (E.T @ E) - shared
-        L = C if pushed else P[n:] @ X
+        L = C if disturbed else P[n:] @ X
         self._negative(rest if H is None else cp.bmat([[rest, L.T], [L, -H]]))
         self._negative(-P)
         self._at_vertices(C, C0, X, shared)
@@ -223,7 +223,7 @@ class Program:
         else:
             square = cp.Variable((n, n), symmetric=True)  # Above Sigma^2 / level.
             self.constraints.append(cp.bmat([[square, Sigma], [Sigma, level * np.eye(n)]]) >> 0)
-            self.constraints += quadratic_height_within(start, square, level)
+            self.constraints += quadratic_level_within(start, square, level)
         return level * (radius / self.length)
 
 

@@ -8,7 +8,7 @@ from smc_blocks._certificates import QuadraticProof
 from smc_blocks._laws import TwistingLaw
 
 from .._sdp import Backend, SolverError, WorkingSet, products, repeated
-from .goal import Goal, Twist
+from .goal import Design, Goal
 from .program import Program, Setting, whitening
 
 MOST_STATES = 8
@@ -67,7 +67,7 @@ class QuadraticSearch:
         self.working = WorkingSet(len(goal.B), few=16, batch=8)
         self.work = 0
 
-    def first_design(self, K: Array, g: float) -> Twist | None:
+    def first_design(self, K: Array, g: float) -> Design | None:
         """Super-twisting in the directions of ``K``, at about the speed that the goal needs."""
         goal, (R, D, L) = self.goal, self.goal.conditions.radii
         speed = g / np.sqrt(R)
@@ -97,7 +97,7 @@ class QuadraticSearch:
                 return proof
         return None
 
-    def improved(self, best: Twist, enough: float = 0) -> Twist:
+    def improved(self, best: Design, enough: float = 0) -> Design:
         """A design that costs less, though no less than ``enough`` is sought."""
         goal, radius = self.goal, _FIRST_RADIUS
         for _ in range(_MOST_MOVES):
@@ -112,7 +112,7 @@ class QuadraticSearch:
                 radius /= 2.5
         return best
 
-    def _moved(self, centre: Twist, radius: float) -> Twist | None:
+    def _moved(self, centre: Design, radius: float) -> Design | None:
         proof = centre.proof
         assert isinstance(proof, QuadraticProof)
         setting = Setting(centre.law, proof.speed, proof.V.a, proof.U.a)

@@ -11,7 +11,7 @@ from smc_blocks._laws import TwistingLaw
 from .._reaching import gain_by_norm
 from .._sdp import Backend, SolverError
 from .closed_form import by_cubic, cubic_for, turns_for
-from .goal import Goal, Twist
+from .goal import Design, Goal
 from .quadratic import MOST_STATES, QuadraticSearch, first_gain
 
 _PATIENCE = 100, 20
@@ -21,14 +21,14 @@ _ROOMY = 0.9
 """A load from which the search for speed can start."""
 
 
-class Search:
+class Designer:
     """The designs for one specification, whose own goal is the shortest time within its limits."""
 
     def __init__(self, goal: Goal, backend: Backend) -> None:
         self.goal, self.backend = goal, backend
         self._quadratic = goal.B.listed and goal.B.n <= MOST_STATES
 
-    def fastest(self) -> Twist | None:
+    def fastest(self) -> Design | None:
         """The shortest time within the limits."""
         goal, found = self.goal, None
         if self._first_gain:
@@ -39,12 +39,12 @@ class Search:
             found = found and search.improved(found)
         return self._or_cubic(goal, found)
 
-    def least_effort(self, deadline: float | None) -> Twist | None:
+    def least_effort(self, deadline: float | None) -> Design | None:
         """The design that meets the deadline, if any, within the least multiple of the limits."""
         goal = replace(self.goal, deadline=deadline or self._patience)
         return self._or_cubic(goal, self._least(deadline) if deadline else self._patient)
 
-    def proof_for(self, law: TwistingLaw) -> Twist | None:
+    def proof_for(self, law: TwistingLaw) -> Design | None:
         """The tightest proof for given gains."""
         found = None
         if self._quadratic:
@@ -53,7 +53,7 @@ class Search:
             found = found and search.improved(found)
         return min(found, cubic_for(self.goal, law), turns_for(self.goal, law), key=self.goal.cost)
 
-    def _least(self, deadline: float, enough: float = 0) -> Twist | None:
+    def _least(self, deadline: float, enough: float = 0) -> Design | None:
         if self._first_gain is None:
             return None
         search = QuadraticSearch(replace(self.goal, deadline=deadline), self.backend)
@@ -61,7 +61,7 @@ class Search:
         return found and search.improved(found, enough)
 
     @cached_property
-    def _patient(self) -> Twist | None:
+    def _patient(self) -> Design | None:
         return self._least(self._patience, _ROOMY)
 
     @property
@@ -72,7 +72,7 @@ class Search:
             return 1.0
         return float(min(_PATIENCE[0] * R / D, _PATIENCE[1] * np.sqrt(R / L) if L else np.inf))
 
-    def _or_cubic(self, goal: Goal, best: Twist | None) -> Twist | None:
+    def _or_cubic(self, goal: Goal, best: Design | None) -> Design | None:
         try:
             K, multipliers = self._gain_by_norm
         except SolverError:

@@ -19,7 +19,7 @@ from .._laws import Law
 from .._plants import Hull, Polytope, Region, as_disturbance, as_region
 from .base import ROUND_UP
 from .ideal import IdealCertificate
-from .proofs import Check, Loop, Proof
+from .proofs import Check, ClosedLoops, Proof
 
 _SWITCHING = {
     True: "covered: B may switch in its set with u or sigma, as when an actuator is weaker in "
@@ -72,7 +72,7 @@ class Certificate(IdealCertificate):
 
     @property
     def kind(self) -> str:
-        """Which proof this is. ``docs/certificates.md`` has a section for each."""
+        """Which proof this is. ``docs/proofs/reaching.md`` has a lemma for each."""
         return self.proof.name
 
     @property
@@ -86,9 +86,9 @@ class Certificate(IdealCertificate):
         return self.proof.switching or switching_adds_nothing(self.B, self.law.layer)
 
     @property
-    def loop(self) -> Loop:
+    def loop(self) -> ClosedLoops:
         """The closed loops B K, as the proof sees them."""
-        return Loop.of(self.B, self.law.K, self.multipliers)
+        return ClosedLoops.of(self.B, self.law.K, self.multipliers)
 
     @property
     def P(self) -> Array | None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._base import Array, Rows, down, up
 from .._plants import Polytope, Region
 from .base import ROUND_UP, BaseCertificate, tolerances
-from .floor import floor
+from .least_time import least_time
 
 
 class IdealCertificate(BaseCertificate):
@@ -40,7 +40,7 @@ class IdealCertificate(BaseCertificate):
     @cached_property
     def floor(self) -> float:
         """No controller within the same input limits can guarantee sigma = 0 sooner than this."""
-        return floor(self.B, self.limits, self.start, self.disturbance)
+        return least_time(self.B, self.limits, self.start, self.disturbance)
 
     @property
     def error(self) -> Array:

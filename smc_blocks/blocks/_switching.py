@@ -1,6 +1,5 @@
 """What the VSC and UVC blocks share: all but the switching function."""
 
-import math
 from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -10,9 +9,10 @@ from bdsim import FunctionBlock
 from numpy.typing import ArrayLike
 
 from .._base import Array, Rows, each_up, matrix, real_array, vector
-from .._certificates import Certificate, SampledCertificate, certify_sampling
+from .._certificates import Certificate, SampledCertificate
 from .._hosts import HostedSwitch, io_system
 from .._laws import Law, SwitchingStep, Timing
+from .._tuning import certify_sampling
 from ._controller import ControllerBlock
 
 if TYPE_CHECKING:
@@ -107,9 +107,7 @@ class SwitchingBlock(ControllerBlock, FunctionBlock):
                 "certificate: get one with designers.certify(controller, B, start), or pass "
                 "explicit=True"
             )
-        proved = certify_sampling(
-            self.certificate, timing.period, math.ceil(timing.delay[1]), timing.noise, timing.lag[1]
-        )
+        proved = certify_sampling(self.certificate, timing)
         return SwitchingStep(self.law, timing.period, proved.widths), proved
 
     def _system(

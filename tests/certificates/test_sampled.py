@@ -120,7 +120,7 @@ def test_the_error_of_one_channel_is_near_its_closed_form():
     assert reached <= certificate.error[0] <= 2 * reached
 
 
-@pytest.mark.parametrize(("delay", "lag"), [(0, 0), (2, 0), (0, 0.3), (1, 4)])
+@pytest.mark.parametrize(("delay", "lag"), [(0, 0), (0.5, 0), (2, 0), (0, 0.3), (1.3, 4)])
 def test_the_gain_of_old_samples_bounds_that_of_every_sine(delay, lag):
     t, late = (np.arange(2000) + 0.5) / 100, -lag * np.log(np.linspace(0.005, 0.995, 100))
     sampled = np.floor(t - delay - late[:, None])
@@ -260,6 +260,63 @@ def test_a_loop_that_is_too_coarse_is_told_what_would_do(paper, name, options, b
     assert set(advised) == blamed
     with warnings.catch_warnings(action="error"):
         paper[name].digital(**options | advised)
+
+
+@pytest.mark.parametrize("delay", [0.5, (1.25, 1.5)])
+def test_a_delay_need_not_be_whole(paper, delay):
+    low, high = np.floor(np.max(delay)), np.ceil(np.max(delay))
+    less, between, more = (
+        paper["servo UVC"].digital(2e-3, each, lag=(5e-4, 1e-3)).certificate
+        for each in (low, delay, high)
+    )
+    assert less.error[0] < between.error[0] < more.error[0]
+    assert (between.timing.delay, between.timing.lag) == ((0, np.max(delay)), (0, 1e-3))
+    assert "whole or not" in str(between)
+    assert_unbroken(between)
+
+
+def spectral_radius(a, delay, lag):
+    """Of x' = a z, lag z' = x(k) - z, with x(k) ``delay`` periods old. a may be complex."""
+    whole, part = int(delay), delay % 1
+    x, z, *line = np.eye(whole + 3)
+    held = [x, *line]
+    for time, command in ((part, held[-1]), (1 - part, held[-2])):
+        kept = np.exp(-time / lag) if lag else 0
+        x = x + a * (command * time + (z - command) * lag * (1 - kept))
+        z = command + (z - command) * kept
+    return np.abs(np.linalg.eigvals(np.array([x, z, *held[:-1]]))).max()
+
+
+@pytest.mark.parametrize(("angle", "delay", "lag"), [(0, 0.5, 0), (1.2, 1.7, 0), (0.8, 0.3, 2)])
+def test_the_narrowest_proved_layer_is_stable_at_every_delay_and_lag(angle, delay, lag):
+    B = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    design = certify(UVC(-np.eye(2)), B, Ball(100)).certificate
+    width = next(
+        w
+        for w in 1.15 ** np.arange(30)
+        if "not valid" not in str(SampledCertificate(design, 1, delay, w, np.eye(2), None, lag))
+    )
+    timings = [(d, tau) for d in np.linspace(0, delay, 18) for tau in np.linspace(0, lag, 4)]
+    a = -np.exp(1j * angle) / width
+    assert max(spectral_radius(a, *timing) for timing in timings) < 1
+    assert spectral_radius(3 * a, delay, lag) > 1
+
+
+def test_a_lyapunov_matrix_certifies_given_widths():
+    given = certify(UVC(-np.eye(2)), np.eye(2), Ball(1)).certificate, 1e-3, 0
+    by_position = SampledCertificate(*given, np.full(2, 0.01), np.eye(2))
+    assert (
+        by_position.reaching_time
+        == SampledCertificate(*given, 0.01, P=[[1, 0], [0, 1]]).reaching_time
+    )
+    assert 0.99 < by_position.reaching_time < 1.2
+    for widths, P in ((4e-4, np.eye(2)), (0.01, -np.eye(2))):  # The first loop is unstable.
+        assert "not valid" in str(SampledCertificate(*given, widths, P))
+
+
+def test_a_certificate_is_rebuilt_from_its_widths_and_its_matrix(full):
+    given = full.design, full.period, full.delay, full.widths, full.P
+    assert (SampledCertificate(*given, full.noise, full.lag).error < 1.2 * full.error).all()
 
 
 def test_a_file_keeps_the_claims(paper, tmp_path):

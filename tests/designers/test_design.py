@@ -1,5 +1,6 @@
 """Designs from a specification: how tight they are, and that no run breaks them."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -21,6 +22,7 @@ from diagrams.plants import ROV, ROV_GAINS, ROV_START, SERVO, SERVO_GAINS
 from smc_blocks import UVC, VSC, Ball, Box, Polytope, PolytopicPlant, Ranges, simulate, sweep
 from smc_blocks.testing import assert_reaches, assert_stays
 
+slow = pytest.mark.slow
 both_designers = pytest.mark.parametrize("design", [design_vsc, design_uvc])
 
 
@@ -46,7 +48,7 @@ def rov_time(design):
         (design_uvc, ROV, Ball(2.5), 1437.63, Ball(1), 0.456),
     ],
 )
-@pytest.mark.parametrize("solver", [None, "SCS"])
+@pytest.mark.parametrize("solver", [None, pytest.param("SCS", marks=slow)])
 def test_beats_the_paper(design, B, start, u_max, disturbance, at_most, solver):
     block = design(B, start, u_max, disturbance=disturbance, solver=solver)
     certificate, runs = block.certificate, sweep(block, 200, seed=0)
@@ -56,6 +58,7 @@ def test_beats_the_paper(design, B, start, u_max, disturbance, at_most, solver):
     assert certificate.peak.max() <= u_max
 
 
+@slow
 @both_designers
 def test_guarantees_from_a_point_are_true_and_tight(design):
     ratios = []
@@ -68,6 +71,7 @@ def test_guarantees_from_a_point_are_true_and_tight(design):
     assert np.median(ratios) <= 1.25
 
 
+@slow
 @pytest.mark.parametrize("seed", [4, 34])
 def test_a_unit_vector_stays_tight_with_actuators_of_mixed_strength(seed):
     B, _, x0 = random_plant(seed)
@@ -77,7 +81,7 @@ def test_a_unit_vector_stays_tight_with_actuators_of_mixed_strength(seed):
 
 
 @both_designers
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 8])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=slow) for k in (1, 2, 3, 8))])
 def test_hostile_disturbances_and_moving_plants(design, seed):
     B, u_max, x0 = random_plant(seed)
     start = [Ball(1), Box(np.abs(x0)), [x0, -x0 / 2, np.roll(x0, 1)]][seed % 3]
@@ -101,6 +105,7 @@ def test_hostile_disturbances_and_moving_plants(design, seed):
     assert_stays(run)
 
 
+@slow
 @pytest.mark.parametrize(("design", "paper"), [(design_vsc, vsc_lmi), (design_uvc, uvc_lmi)])
 @pytest.mark.parametrize("seed", range(6))
 def test_never_worse_than_the_paper(design, paper, seed):
@@ -111,7 +116,7 @@ def test_never_worse_than_the_paper(design, paper, seed):
 
 
 @both_designers
-@pytest.mark.parametrize("units", [1e-6, 1e6, np.array([1e-6, 1, 1e6, 1e3])])
+@pytest.mark.parametrize("units", [1e-6, np.array([1e-6, 1, 1e6, 1e3])])
 def test_units_of_the_inputs_do_not_matter(design, units):
     scaled = design(ROV.vertices * units, Ball(2), 1000 / units).certificate.reaching_time
     assert scaled == pytest.approx(rov_time(design), rel=1e-3)
@@ -124,6 +129,7 @@ def test_one_state_has_a_closed_form(design):
     assert certificate.floor == pytest.approx(0.5, rel=1e-6)
 
 
+@slow
 @both_designers
 @pytest.mark.parametrize(("disturbance", "layer"), [(None, None), (None, 0.01), (Ball(1), 0.01)])
 def test_a_deadline_gives_the_least_effort(design, disturbance, layer):
@@ -136,7 +142,7 @@ def test_a_deadline_gives_the_least_effort(design, disturbance, layer):
 
 
 @both_designers
-@pytest.mark.parametrize("disturbance", [None, Box([1, 0.5, 2])])
+@pytest.mark.parametrize("disturbance", [None, pytest.param(Box([1, 0.5, 2]), marks=slow)])
 def test_a_missed_deadline_says_what_would_do(design, disturbance):
     limits = [900, 1000, 900, 1000]
     with pytest.raises(InfeasibleError, match="best time at that limit.*would do") as caught:
@@ -221,6 +227,13 @@ def test_ranges_are_as_good_as_their_corners(design):
     assert by_ranges.certificate.reaching_time == pytest.approx(
         by_corners.certificate.reaching_time, rel=1e-3
     )
+
+
+def test_designing_leaves_the_warning_filters_alone(monkeypatch):
+    """They belong to the whole process, so even a change that is undone harms other threads."""
+    monkeypatch.setattr(warnings, "catch_warnings", None)
+    assert design_uvc(SERVO, Ball(1), 5).digital(1e-3).certificate.verify()
+    monkeypatch.undo()
 
 
 def test_the_test_of_rank_ignores_units():

@@ -83,7 +83,7 @@ def test_wide_spreads(degrees):
 
 @both_theorems
 def test_a_failing_solver_is_not_infeasibility(design):
-    with pytest.raises(SolverError, match="may still exist"):
+    with pytest.raises(SolverError, match="semidefinite.*may still exist"):
         design(SERVO, 1, 1, solver="OSQP")
 
 

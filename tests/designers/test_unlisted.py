@@ -8,7 +8,7 @@ import pytest
 from benchmarks.random_plants import uncertain_entries, uncertain_gains, unlisted
 from designers import InfeasibleError, certify, design_uvc, design_vsc, vsc_lmi
 from smc_blocks import UVC, VSC, Ball, Box, CertificateError, Polytope, load, sweep
-from smc_blocks._certificates import Loop
+from smc_blocks._certificates import ClosedLoops
 
 NOMINAL = np.eye(5) + 0.2 * np.random.default_rng(0).normal(size=(5, 5))
 ENTRIES = uncertain_entries(NOMINAL, 0.1)
@@ -64,7 +64,7 @@ def test_the_bounds_hold_at_every_corner(seed):
     rng = np.random.default_rng(seed)
     centre, L, R, K, U = (rng.normal(size=s) for s in ((3, 4), (3, 6), (6, 4), (4, 3), (3, 3)))
     B = Polytope.from_structure(centre, L, R, [0, 0, 1, 2, 3, 4])
-    loop, A = Loop.of(unlisted(B), K), B.vertices @ K
+    loop, A = ClosedLoops.of(unlisted(B), K), B.vertices @ K
     (above,), _ = loop.with_multipliers(np.exp(rng.normal(size=len(loop.R)))).above(U)
     assert np.linalg.eigvalsh(2 * above - U @ A - (U @ A).transpose(0, 2, 1)).min() >= 0
     assert (np.abs(U @ (A - loop.A)) <= loop.spread(U)).all()

@@ -1,14 +1,14 @@
 """The proofs of a reaching time for sigma' = B u + d, one a file."""
 
 from .check import Check
+from .closed_loops import ClosedLoops, Plants
 from .ellipsoid import Ellipsoid
 from .faces import Faces
 from .kinds import PROOFS
 from .last_arrival import LastArrival
-from .loop import Loop, Plants
 from .norm import Norm
 from .proof import Proof, not_definite, one_axis_at_a_time
-from .rounding import extreme_eigenvalues, rounding_unit
+from .rounding import checked_arithmetic, extreme_eigenvalues, rounding_unit
 from .rows import Rows, dominance
 from .scales import TINY, exponent, scaled
 from .theorem_1 import Theorem1
@@ -18,16 +18,17 @@ __all__ = [
     "PROOFS",
     "TINY",
     "Check",
+    "ClosedLoops",
     "Ellipsoid",
     "Faces",
     "LastArrival",
-    "Loop",
     "Norm",
     "Plants",
     "Proof",
     "Rows",
     "Theorem1",
     "Theorem2",
+    "checked_arithmetic",
     "dominance",
     "exponent",
     "extreme_eigenvalues",

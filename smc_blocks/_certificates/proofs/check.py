@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ..._base import Array
+from ..._base import Array, CertificateError
 from ..._plants import Polytope, Region
-from .loop import Loop, Plants
+from .closed_loops import ClosedLoops, Plants
 from .proof import Proof
+from .rounding import OUT_OF_RANGE, checked_arithmetic
 from .scales import TINY, exponent, exponents, scaled
-
-_OUT_OF_RANGE = "its numbers are too far apart to check"
 
 
 class Check:
@@ -30,10 +29,10 @@ class Check:
     ) -> None:
         self._n = B.n
         try:
-            with np.errstate(all="raise", under="ignore"):
+            with checked_arithmetic():
                 self.flaw = self._find_flaw(proof, Plants.of(B), K, disturbance, multipliers)
-        except ArithmeticError:
-            self.flaw = _OUT_OF_RANGE
+        except CertificateError as error:
+            self.flaw = str(error)
 
     def _find_flaw(
         self,
@@ -54,8 +53,8 @@ class Check:
         plants, self.speed = plants.normalised(np.ldexp(1.0, inputs) * K.any(axis=1))
         self.proof = proof.normalised(self.speed)
         if self.proof.flaw(self._n, disturbed):
-            return _OUT_OF_RANGE
-        self.loop = Loop(plants, np.ldexp(K, -inputs[:, None]), multipliers)
+            return OUT_OF_RANGE
+        self.loop = ClosedLoops(plants, np.ldexp(K, -inputs[:, None]), multipliers)
         self.disturbance = disturbance and scaled(disturbance, -self.speed)
         self.rate = self.proof.rate(self.loop, self.disturbance)
         if np.all(self.rate > 0):

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base import Array
 from ..._laws import UnitVector
 from ..._plants import Ball, Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .proof import Proof, bad_epsilon, disturbance_terms, not_definite
 from .rounding import extreme_eigenvalues, rounding_unit
 from .scales import TINY, exponent
@@ -34,11 +34,11 @@ class Ellipsoid(Proof):
             return "a is not a positive number"
         return not_definite("P", self.P, n) or bad_epsilon(self.epsilon, n, disturbed)
 
-    def rates(self, loop: Loop, disturbance: Region | None) -> Array:
+    def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         b, _ = self.b_and_omega(loop, disturbance)
         return np.sign(b) * np.sqrt(2 * self.a) * np.sqrt(np.abs(b))
 
-    def b_and_omega(self, loop: Loop, disturbance: Region | None) -> tuple[Array, float]:
+    def b_and_omega(self, loop: ClosedLoops, disturbance: Region | None) -> tuple[Array, float]:
         """The largest b at each A_i, and omega."""
         M, error = loop.decay(self.P)
         rest, size, omega = 2 * self.a * self.P, 2 * self.a * np.abs(self.P), 0.0
@@ -56,7 +56,7 @@ class Ellipsoid(Proof):
     def with_gain_times(self, factor: float) -> Self:
         return replace(self, a=self.a * factor)
 
-    def height(self, region: Region, n: int) -> float:
+    def level(self, region: Region, n: int) -> float:
         extent = region.extent(n)
         terms = min(
             extent @ np.abs(self.P) @ extent, np.linalg.norm(self.P) * region.radius_2(n) ** 2

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base import Array
 from ..._laws import Relay
 from ..._plants import Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .proof import Proof, bad_epsilon, disturbance_terms, not_diagonal, weighted_trap
 from .rounding import least_on_faces
 from .scales import exponent
@@ -29,7 +29,7 @@ class Faces(Proof):
     def flaw(self, n: int, disturbed: bool) -> str | None:
         return not_diagonal(self.P, n) or bad_epsilon(self.epsilon, n, disturbed)
 
-    def rates(self, loop: Loop, disturbance: Region | None) -> Array:
+    def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         M, error = loop.decay(self.P)
         omega = 0.0
         if disturbance is not None and self.epsilon is not None:
@@ -42,7 +42,7 @@ class Faces(Proof):
         epsilon = None if self.epsilon is None else np.ldexp(self.epsilon, speed - size)
         return replace(self, P=np.ldexp(self.P, -size), epsilon=epsilon)
 
-    def height(self, region: Region, n: int) -> float:
+    def level(self, region: Region, n: int) -> float:
         return region.max_weighted(self.P.diagonal())
 
     def lyapunov(self, n: int) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base import Array
 from ..._plants import Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .rounding import rounding_unit
 from .rows import Rows, dominance
 from .scales import TINY, exponents
@@ -27,17 +27,17 @@ class LastArrival(Rows):
     def flaw(self, n: int, disturbed: bool) -> str | None:
         return None if np.shape(self.Y) == (n, n) else f"Y is not a {n} x {n} matrix"
 
-    def rates(self, loop: Loop, disturbance: Region | None) -> Array:
+    def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         return np.hstack([super().rates(loop, disturbance), dominance(loop, self.Y, disturbance)])
 
     def normalised(self, speed: int) -> Self:
         return replace(self, Y=np.ldexp(self.Y, -exponents(self.Y, axis=1)[:, None]))
 
-    def height(self, region: Region, n: int) -> Array:
+    def level(self, region: Region, n: int) -> Array:
         rounding = rounding_unit(n) * np.abs(self.Y) @ region.extent(n)
         return np.r_[region.extent(n), region.reach(self.Y) + rounding]
 
     def bound(self, rate: float | Array, region: Region, n: int, layer: float | Array) -> float:
         short = np.r_[np.zeros(n), (np.abs(self.Y) * layer).sum(axis=1)]
-        by_rows, by_last = ((self.height(region, n) + short + TINY) / rate).reshape(2, n)
+        by_rows, by_last = ((self.level(region, n) + short + TINY) / rate).reshape(2, n)
         return float(np.minimum(by_rows, by_last).max())

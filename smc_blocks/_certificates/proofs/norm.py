@@ -7,7 +7,7 @@ import numpy as np
 from ..._base import Array
 from ..._laws import UnitVector
 from ..._plants import Ball, Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .proof import Proof
 
 
@@ -22,11 +22,11 @@ class Norm(Proof):
     def flaw(self, n: int, disturbed: bool) -> None:
         return None
 
-    def rates(self, loop: Loop, disturbance: Region | None) -> Array:
-        push = 0.0 if disturbance is None else disturbance.radius_2(loop.n) * (1 + loop.unit)
-        return loop.least_eigenvalue(*loop.decay(np.eye(loop.n))) - push
+    def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
+        d = 0.0 if disturbance is None else disturbance.radius_2(loop.n) * (1 + loop.unit)
+        return loop.least_eigenvalue(*loop.decay(np.eye(loop.n))) - d
 
-    def height(self, region: Region, n: int) -> float:
+    def level(self, region: Region, n: int) -> float:
         return region.radius_2(n)
 
     def lyapunov(self, n: int) -> Array:

@@ -1,8 +1,8 @@
-"""The inequalities behind a guarantee, checked in NumPy. ``docs/certificates.md`` proves them.
+"""The inequalities behind a guarantee. ``docs/proofs/reaching.md`` proves them.
 
-Each proof has a function of sigma, its *height*, that falls at a *rate* until sigma = 0, so the
-reaching time is at most height / rate. The rate is always worked out afresh from B and K, less an
-allowance for rounding, and is never taken from a solver. It is positive if the proof holds.
+Each proof has a Lyapunov function of sigma, whose *level* falls at a *rate* until sigma = 0, so
+the reaching time is at most level / rate. The rate is always worked out afresh from B and K, less
+an allowance for rounding, and is never taken from a solver. It is positive if the proof holds.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ import numpy as np
 from ..._base import Array, Immutable, real_array
 from ..._laws import Law
 from ..._plants import Ball, Box, Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .rounding import rounding_unit
 from .scales import TINY
 
@@ -42,12 +42,12 @@ class Proof(Immutable, ABC):
         """What is wrong with the proof's own data, if anything."""
 
     @abstractmethod
-    def rates(self, loop: Loop, disturbance: Region | None) -> Array:
+    def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         """The rate at each A_i: shape (N,), or (N, n) with one for each face or channel."""
 
     @abstractmethod
-    def height(self, region: Region, n: int) -> float | Array:
-        """The largest height over a region."""
+    def level(self, region: Region, n: int) -> float | Array:
+        """The largest value of the Lyapunov function on a region."""
 
     @abstractmethod
     def lyapunov(self, n: int) -> Array | None:
@@ -57,7 +57,7 @@ class Proof(Immutable, ABC):
     def trap(self, layer: float, n: int) -> Region:
         """The set that sigma stays in once it has entered a boundary layer."""
 
-    def rate(self, loop: Loop, disturbance: Region | None) -> float | Array:
+    def rate(self, loop: ClosedLoops, disturbance: Region | None) -> float | Array:
         return float(self.rates(loop, disturbance).min())
 
     def normalised(self, speed: int) -> Self:
@@ -70,7 +70,7 @@ class Proof(Immutable, ABC):
 
     def bound(self, rate: float | Array, region: Region, n: int, layer: float | Array) -> float:
         """The time to come within ``layer`` of the surface, given the proof's (positive) rate."""
-        return float(np.max((self.height(region, n) + TINY) / rate))
+        return float(np.max((self.level(region, n) + TINY) / rate))
 
 
 def not_definite(name: str, M: Array, n: int) -> str | None:
@@ -95,8 +95,8 @@ def bad_epsilon(epsilon: Array | None, n: int, disturbed: bool) -> str | None:
 
 def disturbance_terms(P: Array, epsilon: Array, disturbance: Region) -> tuple[Array, float]:
     """P E^-1/2, and omega. Each is squared last, so that no underflow is magnified."""
-    pushes = (np.sqrt(epsilon) * disturbance.extent(len(P))) ** 2
-    omega = pushes.max() if one_axis_at_a_time(disturbance) else pushes.sum()
+    terms = (np.sqrt(epsilon) * disturbance.extent(len(P))) ** 2
+    omega = terms.max() if one_axis_at_a_time(disturbance) else terms.sum()
     return P / np.sqrt(epsilon), float(omega)
 
 

@@ -1,12 +1,26 @@
 """Bounds on quadratic forms that allow for rounding, whatever the units of the states."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
-from ..._base import EPS, Array
+from ..._base import EPS, Array, CertificateError
 from .scales import TINY
 
+OUT_OF_RANGE = "its numbers are too far apart to check"
 _ACCURATE = 1e-9
 """An allowance below this share of an eigenvalue is not worth a second, finer bound."""
+
+
+@contextmanager
+def checked_arithmetic() -> Iterator[None]:
+    """Numbers out of range prove nothing, so they raise ``CertificateError``."""
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            yield
+    except (ArithmeticError, np.linalg.LinAlgError):
+        raise CertificateError(OUT_OF_RANGE) from None
 
 
 def rounding_unit(terms: int) -> float:

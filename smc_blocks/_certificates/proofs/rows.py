@@ -7,18 +7,18 @@ import numpy as np
 from ..._base import Array
 from ..._laws import Relay
 from ..._plants import Box, Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .proof import Proof
 from .scales import TINY
 
 
-def dominance(loop: Loop, Y: Array, disturbance: Region | None) -> Array:
+def dominance(loop: ClosedLoops, Y: Array, disturbance: Region | None) -> Array:
     """The least rate at which y_k'sigma falls while s_k = 1, for each row y_k of Y."""
     A = Y @ loop.A
     own = A.diagonal(axis1=1, axis2=2)
-    push = 0.0 if disturbance is None else disturbance.reach(Y) * (1 + loop.unit)
+    d = 0.0 if disturbance is None else disturbance.reach(Y) * (1 + loop.unit)
     doubt = loop.spread(Y) + 2 * np.abs(Y) @ loop.error + TINY
-    return np.abs(own) - own - (np.abs(A) + doubt).sum(axis=2) - push
+    return np.abs(own) - own - (np.abs(A) + doubt).sum(axis=2) - d
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +32,13 @@ class Rows(Proof):
     def flaw(self, n: int, disturbed: bool) -> str | None:
         return None
 
-    def rates(self, loop: Loop, disturbance: Region | None) -> Array:
+    def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         return dominance(loop, np.eye(loop.n), disturbance)
 
-    def rate(self, loop: Loop, disturbance: Region | None) -> Array:
+    def rate(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         return self.rates(loop, disturbance).min(axis=0)
 
-    def height(self, region: Region, n: int) -> Array:
+    def level(self, region: Region, n: int) -> Array:
         return region.extent(n)
 
     def lyapunov(self, n: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base import Array
 from ..._plants import Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .proof import Proof, not_definite
 from .scales import exponent
 
@@ -21,7 +21,7 @@ class Theorem(Proof):
     Q: Array
 
     @abstractmethod
-    def slack(self, loop: Loop) -> Array:
+    def slack(self, loop: ClosedLoops) -> Array:
         """At each vertex, how much of a multiple of I could still be added to Q."""
 
     def flaw(self, n: int, disturbed: bool) -> str | None:
@@ -29,7 +29,7 @@ class Theorem(Proof):
             return "the paper's theorems cover no disturbance"
         return not_definite("P", self.P, n) or not_definite("Q", self.Q, n)
 
-    def rates(self, loop: Loop, disturbance: Region | None) -> Array:
+    def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         slack = self.slack(loop)
         return np.where(slack > 0, loop.least_eigenvalue(self.Q, 0 * self.Q), slack)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._base import Array
 from ..._laws import Relay
 from ..._plants import Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .proof import not_diagonal, weighted_trap
 from .theorem import Theorem
 
@@ -24,11 +24,11 @@ class Theorem1(Theorem):
     def flaw(self, n: int, disturbed: bool) -> str | None:
         return super().flaw(n, disturbed) or not_diagonal(self.P, n)
 
-    def slack(self, loop: Loop) -> Array:
+    def slack(self, loop: ClosedLoops) -> Array:
         M, error = loop.decay(self.P)
         return loop.least_eigenvalue(2 * M - self.Q, 2 * error + loop.unit * np.abs(self.Q))
 
-    def height(self, region: Region, n: int) -> float:
+    def level(self, region: Region, n: int) -> float:
         return 2 * region.max_weighted(self.P.diagonal())
 
     def trap(self, layer: float, n: int) -> Region:

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base import Array, sym, transposed
 from ..._laws import UnitVector
 from ..._plants import Ball, Hull, Region
-from .loop import Loop
+from .closed_loops import ClosedLoops
 from .rounding import extreme_eigenvalues
 from .scales import exponent
 from .theorem import Theorem
@@ -30,7 +30,7 @@ class Theorem2(Theorem):
             return "mu is not a positive number"
         return super().flaw(n, disturbed)
 
-    def slack(self, loop: Loop) -> Array:
+    def slack(self, loop: ClosedLoops) -> Array:
         M, error = loop.decay(self.P)
         # Each factor is squared last, so that no underflow is magnified.
         root = np.sqrt(self.mu)
@@ -42,7 +42,7 @@ class Theorem2(Theorem):
     def normalised(self, speed: int) -> Self:
         return replace(super().normalised(speed), mu=np.ldexp(self.mu, exponent(self.P) - speed))
 
-    def height(self, region: Region, n: int) -> float:
+    def level(self, region: Region, n: int) -> float:
         radius = region.radius_2(n)
         if isinstance(region, Hull) and len(region.points) == 1 and radius > 0:
             return region.max_quadratic(self.P) / radius

@@ -1,7 +1,8 @@
-"""The guarantee of the digital relay and unit vector. ``docs/digital.md`` proves it."""
+"""The guarantee of the digital relay and unit vector. ``docs/proofs/sampled.md`` proves it."""
 
 from .certificate import SampledCertificate
-from .certify import certify_sampling
 from .dissipation import Dissipation
+from .loop import SampledLoop
+from .phases import Phases
 
-__all__ = ["Dissipation", "SampledCertificate", "certify_sampling"]
+__all__ = ["Dissipation", "Phases", "SampledCertificate", "SampledLoop"]

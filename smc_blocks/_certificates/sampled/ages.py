@@ -12,11 +12,11 @@ from ..._base import Array, CertificateError
 class Ages:
     """No older than L = delay + 1 + a periods, where a is exponential with mean ``lag``."""
 
-    delay: int
+    delay: float
     lag: float
 
     @property
-    def held(self) -> int:
+    def held(self) -> float:
         """H: the age of a sample when the hold lets go of it."""
         return self.delay + 1
 
@@ -43,7 +43,8 @@ class Ages:
 
     def gain_squared(self, alpha: float) -> float:
         """theta^2: the gain from the speed of a signal to its change since it was sampled."""
-        return (self.moment(2) + self.moment(2, alpha) - self.held) / 2
+        teeth, part = divmod(self.held, 1)  # Of the sawtooth that the age follows.
+        return (self.moment(2) + self.moment(2, alpha) - teeth - part**2) / 2
 
     def overshoot(self, speed: float, room: Array) -> Array:
         """The mean of max(speed L - room, 0)."""

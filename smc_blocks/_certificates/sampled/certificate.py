@@ -1,31 +1,23 @@
 """The guarantee of a digital relay or unit vector, with everything needed to check it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base import (
-    Array,
-    CertificateError,
-    Rows,
-    each_up,
-    number,
-    positive,
-    positive_each,
-    up,
-    whole,
-)
-from ..._laws import Relay, Timing
+from ..._base import Array, CertificateError, Rows, each_up, positive_each, shaped, up
+from ..._laws import Relay, SpanLike, Timing
 from ..._plants import Region, as_disturbance
 from ..base import ROUND_UP, BaseCertificate, tolerances
 from ..certificate import Certificate
-from .courses import Courses, checked_arithmetic
+from ..proofs import checked_arithmetic
 from .dissipation import Dissipation
 from .loop import SampledLoop
+from .phases import Phases
 
-_LONGEST_DELAY = 2**31
 _FIRST_SAMPLE = 1
 """Periods added to the first entry: the wait for the next sample."""
 _WIDEST_TOL = 1e150
@@ -36,13 +28,17 @@ _SHOWN_WIDTHS = 0.01
 """or within this share of the widths where the error is zero."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class SampledCertificate(BaseCertificate):
     """What holds for the digital loop, at the samples and between them.
 
     It covers the start, the plants and the disturbance of ``design``, an error within ``noise`` in
-    each measurement of sigma, a constant delay of up to ``delay`` periods, and a first-order
-    actuator lag of up to ``lag`` seconds. ``docs/digital.md`` has the assumptions and the proof.
+    each measurement of sigma, any constant delay of up to ``delay`` periods, whole or not, and any
+    first-order actuator lag of up to ``lag`` seconds. If either is a pair (low, high), the proof
+    still covers everything from zero up. ``docs/proofs/sampled.md`` has the assumptions.
+
+    ``controller.digital`` makes these. To certify ``widths`` of your own, give a Lyapunov matrix
+    ``P`` of the ideal loop in place of ``proof``, and call ``verify``.
 
     >>> from designers import design_vsc
     >>> from smc_blocks import Ball
@@ -54,26 +50,42 @@ class SampledCertificate(BaseCertificate):
 
     design: Certificate
     period: float = field()
-    delay: int = field()
+    delay: float = field()
     widths: Array
     proof: Dissipation | None
     """None for the proof by rows, which has no data."""
     noise: Region | None = None
     lag: float = 0.0
 
-    def __post_init__(self) -> None:
-        n = self.design.B.n
-        cleaned = {
-            "period": positive(self.period, "period"),
-            "delay": whole(self.delay, "delay", 0, _LONGEST_DELAY),
-            "widths": positive_each(self.widths, "widths", n),
-            "noise": as_disturbance(self.noise, n),
-            "lag": number(self.lag, "lag"),
-        }
-        for name, value in cleaned.items():
-            object.__setattr__(self, name, value)
-        if self.lag < 0:
-            raise ValueError(f"lag is {self.lag:g}: give zero, or a time constant in seconds")
+    proof_from: ClassVar[Callable[["SampledCertificate", Array], Dissipation]]
+    """Finds the rest of a proof for a given P. That is a search, so ``_tuning`` supplies it."""
+
+    def __init__(
+        self,
+        design: Certificate,
+        period: float,
+        delay: SpanLike,
+        widths: ArrayLike,
+        proof: Dissipation | ArrayLike | None = None,
+        noise: Region | None = None,
+        lag: SpanLike = 0.0,
+        *,
+        P: ArrayLike | None = None,
+    ) -> None:
+        n, timing = design.B.n, Timing(period, delay, lag)
+        longest = timing.delay[1]
+        vars(self).update(
+            design=design,
+            period=timing.period,
+            delay=int(longest) if longest.is_integer() else longest,
+            widths=positive_each(widths, "widths", n),
+            noise=as_disturbance(noise, n, "noise"),
+            lag=timing.lag[1],
+        )
+        given = proof if P is None else P
+        if not isinstance(given, Dissipation | None):
+            given = SampledCertificate.proof_from(self, shaped(given, "P", (n, n)))
+        vars(self).update(proof=given)
 
     @property
     def timing(self) -> Timing:
@@ -97,7 +109,7 @@ class SampledCertificate(BaseCertificate):
         Where ``error`` passes the widths, this may hold only with no disturbance and no noise. The
         table then says so.
         """
-        return float(self._courses.entry + _FIRST_SAMPLE) * self.period * ROUND_UP
+        return float(self._phases.entry + _FIRST_SAMPLE) * self.period * ROUND_UP
 
     @property
     def sliding_time(self) -> float:
@@ -108,7 +120,7 @@ class SampledCertificate(BaseCertificate):
     @property
     def error(self) -> Array:
         """The final bound on each channel of sigma: zero if there is no disturbance or noise."""
-        return self._courses.error * self.widths * ROUND_UP
+        return self._phases.error * self.widths * ROUND_UP
 
     def settling_time(self, tol: ArrayLike, constant: bool = False) -> float:
         """The time from which sigma stays within ``tol``; inf if that is not proved.
@@ -121,14 +133,14 @@ class SampledCertificate(BaseCertificate):
             relative = np.minimum(
                 tolerances(tol, len(self.widths)) / self.widths / ROUND_UP, _WIDEST_TOL
             )
-            return self._courses.settling(relative) * self.period * ROUND_UP
+            return self._phases.settling(relative) * self.period * ROUND_UP
 
     def verify(self) -> bool:
         """Check every inequality with NumPy alone: return True, or raise ``CertificateError``."""
         return self.reaching_time > 0
 
     @cached_property
-    def _courses(self) -> Courses:
+    def _phases(self) -> Phases:
         self.design.verify()
         try:
             with checked_arithmetic():
@@ -137,12 +149,12 @@ class SampledCertificate(BaseCertificate):
                     proof.check(loop)
                 if not loop.relay and np.ptp(self.widths):
                     raise CertificateError("a unit vector has one width for all channels")
-                return Courses(loop, self.widths / loop.unit, proof)
+                return Phases(loop, self.widths / loop.unit, proof)
         except CertificateError as error:
             raise CertificateError(
                 f"the sampled certificate does not hold: {error}. A period of {self.period:g} s "
-                f"with a {self.delay}-sample delay may be too long for these widths, or the noise "
-                "or the lag too large: call digital() again to choose new ones"
+                f"with a {self.delay:g}-sample delay may be too long for these widths, or the "
+                "noise or the lag too large: call digital() again to choose new ones"
             ) from None
 
     @property
@@ -153,8 +165,10 @@ class SampledCertificate(BaseCertificate):
         design, error = self.design, self.error
         tol = _SHOWN_ERRORS * error if error.any() else _SHOWN_WIDTHS * self.widths
         final = f"|sigma| <= {each_up(error)} in the limit, from any start, between samples too"
-        calm = ", if there is no disturbance or noise" if self._courses.calm_entry else ""
-        delay = f"any constant time up to {self.delay} x the period; u is zero until it has passed"
+        calm = ", if there is no disturbance or noise" if self._phases.calm_entry else ""
+        delay = (
+            f"up to {self.delay:g} x the period: constant, whole or not, and with u zero at first"
+        )
         lag = f"first order, up to {self.lag:g} s: constant, the same for all inputs, and from zero"
         return [
             ("error", final if error.any() else "none: sigma and u tend to zero, from any start"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._base import Array, CertificateError, Immutable, positive, real_array, transposed
-from ..proofs import Loop, exponent, not_definite
+from ..proofs import ClosedLoops, exponent, not_definite
 from .loop import SampledLoop, inverse_root
 
 
@@ -60,36 +60,36 @@ class Dissipation(Immutable):
 class Inequalities:
     """What a :class:`Dissipation` proves at these widths, for the vertices in ``parts``.
 
-    Within the widths, U' <= -alpha U + omega_push + omega_noise. Where a relay has a channel
+    Within the widths, U' <= -alpha U + omega_d + omega_n. Where a relay has a channel
     beyond its width, U' <= -g.
     """
 
     def __init__(
-        self, loop: SampledLoop, widths: Array, proof: Dissipation, parts: list[Loop]
+        self, loop: SampledLoop, widths: Array, proof: Dissipation, parts: list[ClosedLoops]
     ) -> None:
         self._proof, self._noisy = proof, bool(loop.noise.extent.any())
         P, I, O = proof.P, np.eye(loop.n), np.zeros((loop.n, loop.n))
-        push, noise = loop.push.over(widths), loop.noise.over(widths).most(P)
+        d, noise = loop.d.over(widths), loop.noise.over(widths).most(P)
         self.speed_weight = proof.age_weight * loop.ages.gain_squared(proof.alpha)
         """lambda theta^2."""
-        self.omega_noise = proof.noise_weight * noise
-        self.omega_push, self.g = 0.0, np.inf
+        self.omega_n = proof.noise_weight * noise
+        self.omega_d, self.g = 0.0, np.inf
         # The unknowns are (s, z - s, y), and (s + y)'P A z is the only term with A in it.
         loading = np.vstack([P, O, P])
         for gains in parts:
-            S, error = weighted(gains, proof.multipliers).above(
+            S, error = gains.with_multipliers(proof.multipliers).above(
                 2 * loading / widths, np.hstack([I, I, O])
             )
             unit = 3 * loop.n * gains.unit
             G = self._weights(-proof.alpha, proof.noise_weight)
             X = inverse_root(G - S, error + unit * np.abs(G), unit) @ loading
-            self.omega_push = max(self.omega_push, push.most(transposed(X) @ X))
+            self.omega_d = max(self.omega_d, d.most(transposed(X) @ X))
             if not loop.relay or proof.face_noise_weight is None or proof.epsilon is None:
                 continue
             G = self._weights(0.0, proof.face_noise_weight)
-            pushed = loading / proof.epsilon @ loading.T * push.extent.any()
-            X = inverse_root(G - pushed - S, error + unit * (np.abs(G) + pushed), unit)
-            omega = push.most(np.diag(proof.epsilon)) + proof.face_noise_weight * noise
+            disturbed = loading / proof.epsilon @ loading.T * d.extent.any()
+            X = inverse_root(G - disturbed - S, error + unit * (np.abs(G) + disturbed), unit)
+            omega = d.most(np.diag(proof.epsilon)) + proof.face_noise_weight * noise
             self.g = min(self.g, _least_on_faces(X) * (1 - unit) - omega * (1 + unit))
 
     def _weights(self, first: float, noise_weight: float) -> Array:
@@ -97,10 +97,6 @@ class Inequalities:
         mu = 1 / (1 / self._proof.age_weight + self._noisy / noise_weight)
         weights, P = np.diag([first, mu, 1 / self.speed_weight]), self._proof.P
         return (weights[:, None, :, None] * P[:, None, :]).reshape(3 * len(P), -1)
-
-
-def weighted(gains: Loop, multipliers: Array | None) -> Loop:
-    return gains.with_multipliers(np.ones(len(gains.R)) if multipliers is None else multipliers)
 
 
 def _least_on_faces(X: Array) -> float:

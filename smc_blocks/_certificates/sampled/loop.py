@@ -14,7 +14,7 @@ from ..._base import Array, CertificateError, transposed
 from ..._laws import Relay
 from ..._plants import Ball, Region
 from ..certificate import Certificate
-from ..proofs import TINY, Loop, Theorem2, dominance, exponent, extreme_eigenvalues, scaled
+from ..proofs import TINY, ClosedLoops, Theorem2, dominance, exponent, extreme_eigenvalues, scaled
 from .ages import Ages
 
 _ENTRIES_AT_ONCE = 2**16
@@ -54,13 +54,13 @@ class Lengths(NamedTuple):
     """|y| over that norm."""
     to_channels: Array
     """Each |y_k| over that norm."""
-    push: float
+    d: float
     noise: float
     speed: float
     start: float
 
 
-class Height(NamedTuple):
+class IdealDecay(NamedTuple):
     """What a unit vector's own proof says of rho = sqrt(x'Px)."""
 
     lengths: Lengths
@@ -79,7 +79,7 @@ class SampledLoop:
     """
 
     def __init__(
-        self, design: Certificate, period: float, delay: int, noise: Region | None, lag: float
+        self, design: Certificate, period: float, delay: float, noise: Region | None, lag: float
     ) -> None:
         design.verify()
         self.design, self.period, self.n = design, period, design.B.n
@@ -90,28 +90,28 @@ class SampledLoop:
         self.unit = float(np.ldexp(period, self.ideal.speed))
         if self.unit < np.finfo(float).tiny:
             raise FloatingPointError("underflow")
-        self.push = Bound.of(self.ideal.disturbance, self.n)
+        self.d = Bound.of(self.ideal.disturbance, self.n)
         self.noise = Bound.of(noise, self.n).over(self.unit)
         self.extent = design.start.extent(self.n) / self.unit
-        self.entries = self.largest_entries(np.eye(self.n))
-        self.speeds = self.entries.sum(axis=1) + self.push.extent
+        self.entries = self.gains.largest_entries(np.eye(self.n))
+        self.speeds = self.entries.sum(axis=1) + self.d.extent
         """The fastest that each channel can move."""
         self._lengths: dict[bytes, Lengths] = {}
 
     @property
     def disturbed(self) -> bool:
-        return bool(self.push.extent.any() or self.noise.extent.any())
+        return bool(self.d.extent.any() or self.noise.extent.any())
 
     @cached_property
     def calm(self) -> "SampledLoop":
         """The same loop with no disturbance and no noise. It keeps the design's own rates."""
         calm = copy(self)
-        calm.push = calm.noise = Bound.of(None, self.n)
+        calm.d = calm.noise = Bound.of(None, self.n)
         calm._lengths = {}
         return calm
 
     @cached_property
-    def parts(self) -> list[Loop]:
+    def parts(self) -> list[ClosedLoops]:
         count = len(self.gains.A)
         pieces = min(1 + self.gains.A.size // _ENTRIES_AT_ONCE, count)
         return [self.gains.part(each) for each in np.array_split(np.arange(count), pieces)]
@@ -128,18 +128,13 @@ class SampledLoop:
         return scaled(self.design.start, -size), max(np.ldexp(1.0, size) / self.unit, TINY)
 
     @cached_property
-    def ideal_height(self) -> Height:
+    def ideal_decay(self) -> IdealDecay:
         P = np.asarray(self.ideal.proof.lyapunov(self.n))
         lengths, top = self.lengths(P), np.sqrt(extreme_eigenvalues(P)[1])
         g = float(self.ideal.rate) / (top if isinstance(self.ideal.proof, Theorem2) else 1)
         X = inverse_root(*self.gains.decay(P), self.gains.unit)
-        c = largest_norm(self.gains, X @ P, np.linalg.inv(lengths.root)) ** 2
-        return Height(lengths, top, g, c)
-
-    def largest_entries(self, Y: Array) -> Array:
-        """A bound on each entry of Y A."""
-        gains = self.gains
-        return (np.abs(Y @ gains.A) + 2 * np.abs(Y) @ gains.error).max(axis=0) + gains.spread(Y)
+        c = self.gains.largest_norm(X @ P, np.linalg.inv(lengths.root)) ** 2
+        return IdealDecay(lengths, top, g, c)
 
     def lengths(self, P: Array) -> Lengths:
         key = P.tobytes()
@@ -152,30 +147,16 @@ class SampledLoop:
         rounding = 1 + self.n * self.gains.unit * np.linalg.cond(P / scale / scale[:, None])
         root = np.linalg.cholesky(P).T
         start, factor = self.start
-        push = np.sqrt(self.push.most(P))
+        d = np.sqrt(self.d.most(P))
         return Lengths(
             root,
             extreme_eigenvalues(P)[0] ** -0.5,
             rounding * np.linalg.norm(np.linalg.inv(root), axis=1),
-            rounding * push,
+            rounding * d,
             rounding * np.sqrt(self.noise.most(P)),
-            rounding * (largest_norm(self.gains, root, np.eye(self.n)) + push),
+            rounding * (self.gains.largest_norm(root, np.eye(self.n)) + d),
             rounding * factor * np.sqrt(abs(start.max_quadratic(P)) + TINY),
         )
-
-
-def largest_norm(gains: Loop, U: Array, W: Array) -> float:
-    """A bound on the 2-norm of U A W over the set. U may be a stack, with one for each vertex."""
-    size = np.linalg.norm(U @ gains.A @ W, 2, axis=(1, 2))
-    size += 2 * np.linalg.norm(np.abs(U) @ gains.error @ np.abs(W), axis=(1, 2))
-    if len(gains.R):
-        left, right = (U @ gains.L).reshape(-1, len(gains.R)), gains.R @ W
-        balance = np.sqrt(np.linalg.norm(right, axis=1) + TINY)
-        balance /= np.sqrt(np.linalg.norm(left, axis=0) + TINY)
-        right_size = np.linalg.norm(right / balance[:, None], 2)
-        right_size += np.linalg.norm(gains.R_error @ np.abs(W) / balance[:, None])
-        size += np.linalg.norm(left * balance, 2) * right_size
-    return float(size.max()) * (1 + gains.unit)
 
 
 def inverse_root(G: Array, error: Array, unit: float) -> Array:

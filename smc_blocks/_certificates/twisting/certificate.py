@@ -132,18 +132,18 @@ class TwistingCertificate(IdealCertificate):
 
     def claims(self) -> Rows:
         if self.disturbance is None:
-            pushes = "none"
+            d = "none"
         elif self.disturbance_rate is None:
-            pushes = f"a constant in {self.disturbance} (give disturbance_rate for one that varies)"
+            d = f"a constant in {self.disturbance} (give disturbance_rate for one that varies)"
         else:
-            pushes = f"any d(t) in {self.disturbance}, with d'(t) in {self.disturbance_rate}"
+            d = f"any d(t) in {self.disturbance}, with d'(t) in {self.disturbance_rate}"
         return [
             *self._time_rows(),
             ("reaches", "sigma = 0 and B u + d = 0, and stays"),
             ("from", f"{self.start!r}, with eta = 0"),
             ("plant", f"any one B in the set ({self.B.summary}). B must be constant"),
             *([("plant set", self.B.caveat)] if self.B.caveat else []),
-            ("disturbance", pushes),
+            ("disturbance", d),
             ("peak input", each_up(self.peak)),
             ("proof", f"{self.kind}: {self.proof.summary}"),
         ]

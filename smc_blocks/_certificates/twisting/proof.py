@@ -9,7 +9,7 @@ import numpy as np
 from ..._base import Array, Immutable
 from ..._laws import TwistingLaw
 from ..._plants import Polytope, Region
-from ..proofs import Loop
+from ..proofs import ClosedLoops
 
 
 class Conditions(NamedTuple):
@@ -53,5 +53,5 @@ class TwistingProof(Immutable, ABC):
 
 def least_decay(B: Polytope, K: Array, multipliers: Array | None = None) -> float:
     """A g with sym(B K) <= -g I on the whole set."""
-    loop = Loop.of(B, K, multipliers)
+    loop = ClosedLoops.of(B, K, multipliers)
     return float(loop.least_eigenvalue(*loop.decay(np.eye(B.n))).min())

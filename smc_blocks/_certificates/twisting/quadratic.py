@@ -66,10 +66,10 @@ class QuadraticProof(TwistingProof):
         loop, n, P = ScaledLoop(vertices, self.gain(law), self.speed), law.n, self.V.P
         above = block_diag(self.Sigma, self.offset.H) if self.offset else self.Sigma
         below = P[: len(above), : len(above)]
-        pushed = None if self.epsilon is None else np.diag(self.epsilon)
+        E = None if self.epsilon is None else np.diag(self.epsilon)
         found = [
             self.V.margins(loop, self.b, P[n:] @ np.eye(2 * n, 3 * n), self.drift and self.drift.H),
-            self.U.margins(loop, 0, self.U.terms[0], pushed),
+            self.U.margins(loop, 0, self.U.terms[0], E),
             *(part.margins(loop) for part in (self.drift, self.offset) if part),
         ]
         start = loop.margins(below - above, np.abs(below) + np.abs(above))
@@ -81,17 +81,17 @@ class QuadraticProof(TwistingProof):
         margins = self.margins(B.vertices, law)
         return None if margins.min() > 0 else f"an inequality fails at vertex {margins.argmin()}"
 
-    def height(self, conditions: Conditions) -> float:
+    def V_start(self, conditions: Conditions) -> float:
         """A bound on V(0)."""
         epsilon = self.offset and self.offset.epsilon
-        pushed = disturbance_level(epsilon, conditions.disturbance, self.speed)
-        return start_level(self.Sigma, conditions.start) + pushed
+        omega = disturbance_level(epsilon, conditions.disturbance, self.speed)
+        return start_level(self.Sigma, conditions.start) + omega
 
-    def level(self, conditions: Conditions) -> float:
+    def U_max(self, conditions: Conditions) -> float:
         """A bound on U at all times."""
-        n, start, pushes, _ = conditions
-        pushed = disturbance_level(self.epsilon, pushes, self.speed)
-        held = pushed / self.U.a if self.U.a else np.inf if pushed else 0.0
+        n, start, disturbance, _ = conditions
+        omega = disturbance_level(self.epsilon, disturbance, self.speed)
+        held = omega / self.U.a if self.U.a else np.inf if omega else 0.0
         return max(start_level(self.U.P[:n, :n], start), held)
 
     def time(self, conditions: Conditions) -> float:
@@ -100,10 +100,10 @@ class QuadraticProof(TwistingProof):
         rate = self.b - drift * _CANCELLATION
         if self.V.a <= 0 or rate <= 0:
             return np.inf
-        return float(np.sqrt(np.float64(self.height(conditions)) / self.V.a / rate) / self.speed)
+        return float(np.sqrt(np.float64(self.V_start(conditions)) / self.V.a / rate) / self.speed)
 
     def peak(self, law: TwistingLaw, conditions: Conditions) -> Array:
-        level = self.level(conditions)
+        level = self.U_max(conditions)
         if level == np.inf:
             return np.full(law.m, np.inf)
         return reach_on_ellipsoid(self.gain(law), self.U.P) * np.sqrt(level)

@@ -1,7 +1,7 @@
 """A lower bound on the reaching time of any controller, even one that knows B.
 
 For a direction y, a plant B and a start x, y'sigma falls no faster than the reach of the inputs
-along y less the push of the disturbance. So the time is at least y'x over that speed. Any (y, B)
+along y less that of the disturbance. So the time is at least y'x over that speed. Any (y, B)
 gives a true bound; the search only makes it better.
 """
 
@@ -21,7 +21,7 @@ _ROUNDING = 1e-14
 _ROUND_DOWN = 1 - 1e-9
 
 
-def floor(B: Polytope, limit: Array, start: Region, disturbance: Region | None) -> float:
+def least_time(B: Polytope, limit: Array, start: Region, disturbance: Region | None) -> float:
     """The best lower bound found, with inputs no larger than ``limit``."""
     plants, speed = Plants.of(B).normalised(limit)
     size = exponent(start.extent(B.n))
@@ -60,8 +60,8 @@ def _search(plants: Plants, owner: Array, start: Region, disturbance: Region | N
     for index in np.argsort(-scores)[:_STARTS]:
         y, B = normals[index], trials[index]
         for _ in range(_ROUNDS):
-            push = np.zeros(n) if disturbance is None else disturbance.farthest(y)
-            y = _slowest_direction(B / row[:, None], start.farthest(y) / row, push / row) / row
+            d = np.zeros(n) if disturbance is None else disturbance.farthest(y)
+            y = _slowest_direction(B / row[:, None], start.farthest(y) / row, d / row) / row
             if not y.any():
                 break
             B = _weakest_setting(plants, owner, y) if len(owner) else _weakest_mix(plants.B, y)
@@ -85,8 +85,8 @@ def _least_1_norm(
     return result.x[:size] if result.success else np.zeros(size)
 
 
-def _slowest_direction(B: Array, x: Array, push: Array) -> Array:
-    return _least_1_norm(B.T, -push, x / (np.abs(x).max() or 1), (None, None))
+def _slowest_direction(B: Array, x: Array, d: Array) -> Array:
+    return _least_1_norm(B.T, -d, x / (np.abs(x).max() or 1), (None, None))
 
 
 def _weakest_mix(vertices: Array, y: Array) -> Array:

@@ -4,31 +4,23 @@ from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
-from ..._base import CertificateError, each_up, warn
-from ..._plants import Ball, Box, Region
-from ..certificate import Certificate
-from .certificate import SampledCertificate
-from .courses import checked_arithmetic
-from .damping import choose_damping
-from .loop import SampledLoop
+from .._base import CertificateError, each_up, warn
+from .._certificates import Certificate, SampledCertificate, SampledLoop, checked_arithmetic
+from .._laws import Timing
+from .._plants import Ball, Box, Region
+from .widths import choose_widths
 
 _ROOM = 4.0
 """Advice aims at widths this many times inside the start, and accepts half of that."""
 _TRIES = 3
 
 
-def certify_sampling(
-    design: Certificate,
-    period: float,
-    delay: int = 0,
-    noise: Region | None = None,
-    lag: float = 0.0,
-) -> SampledCertificate:
+def certify_sampling(design: Certificate, timing: Timing) -> SampledCertificate:
     """Choose the widths and prove what holds. Warn if they span the whole start region."""
     design.verify()
-    region = _centred(noise, design.B.n)
+    period, noise = timing.period, _centred(timing.noise, design.B.n)
     try:
-        certificate = _certified(design, period, delay, region, lag)
+        certificate = _certified(design, period, timing.delay[1], noise, timing.lag[1])
     except CertificateError as error:
         raise CertificateError(
             f"no proof was found for a period of {period:g} s ({error}): bring the period, the lag "
@@ -48,18 +40,13 @@ def _centred(noise: Region | None, n: int) -> Region | None:
 
 
 def _certified(
-    design: Certificate,
-    period: float,
-    delay: int,
-    noise: Region | None,
-    lag: float,
-    quick: bool = False,
+    design: Certificate, period: float, delay: float, noise: Region | None, lag: float
 ) -> SampledCertificate:
     with checked_arithmetic():
         loop = SampledLoop(design, period, delay, noise, lag)
-        damping, layer = choose_damping(loop, quick), design.law.layer or 0.0
-        widths = np.where(damping.widths <= layer / loop.unit, layer, damping.widths * loop.unit)
-    certificate = SampledCertificate(design, period, delay, widths, damping.proof, noise, lag)
+        choice, layer = choose_widths(loop), design.law.layer or 0.0
+        widths = np.where(choice.widths <= layer / loop.unit, layer, choice.widths * loop.unit)
+    certificate = SampledCertificate(design, period, delay, widths, choice.proof, noise, lag)
     certificate.verify()
     return certificate
 
@@ -79,7 +66,7 @@ def _spanned(certificate: SampledCertificate) -> float:
 def _too_coarse(given: SampledCertificate) -> str:
     """The warning: what is to blame, and values that were tried and would do."""
     finer = _finer(given)
-    period = f"a period of {given.period:g} s with a {given.delay}-sample delay is too long"
+    period = f"a period of {given.period:g} s with a {given.delay:g}-sample delay is too long"
     causes, remedy = [period], "Sample faster, or cut the delay, the lag, the noise or the layer"
     if finer is not None:
         changes = [
@@ -114,7 +101,7 @@ def _finer(given: SampledCertificate) -> SampledCertificate | None:
         try:
             if given.noise is not None and by_noise > most:
                 noise = _noise_times(given.noise, most / by_noise)
-            trial = _certified(design, period, given.delay, noise, lag, quick=True)
+            trial = _certified(design, period, given.delay, noise, lag)
         except ValueError:
             break
         if _spanned(trial) <= 2 / _ROOM:

@@ -45,7 +45,7 @@ class Plants(NamedTuple):
         return Plants(B, np.ldexp(self.L, -terms), R), power
 
 
-class Loop:
+class ClosedLoops:
     """The hull of the matrices A_i + L diag(delta) R, and bounds on what is made from them.
 
     ``error`` and ``R_error`` bound the rounding in each entry of A_i and R. ``multipliers`` has a
@@ -62,15 +62,15 @@ class Loop:
         self.multipliers = np.ones(len(R)) if multipliers is None else multipliers
 
     @classmethod
-    def of(cls, B: Polytope, K: Array, multipliers: Array | None = None) -> "Loop":
+    def of(cls, B: Polytope, K: Array, multipliers: Array | None = None) -> "ClosedLoops":
         return cls(Plants.of(B), K, multipliers)
 
-    def with_multipliers(self, multipliers: Array) -> "Loop":
+    def with_multipliers(self, multipliers: Array | None) -> "ClosedLoops":
         other = copy(self)
-        other.multipliers = multipliers
+        other.multipliers = np.ones(len(self.R)) if multipliers is None else multipliers
         return other
 
-    def part(self, chosen: Array) -> "Loop":
+    def part(self, chosen: Array) -> "ClosedLoops":
         """The same with only some of the A_i."""
         other = copy(self)
         other.A, other.error = self.A[chosen], self.error[chosen]
@@ -103,6 +103,23 @@ class Loop:
         Y = np.eye(self.n) if Y is None else Y
         left = np.abs(Y @ self.L) + self.unit * np.abs(Y) @ np.abs(self.L)
         return left @ (np.abs(self.R) + self.R_error)
+
+    def largest_entries(self, Y: Array) -> Array:
+        """A bound on each entry of Y A."""
+        return (np.abs(Y @ self.A) + 2 * np.abs(Y) @ self.error).max(axis=0) + self.spread(Y)
+
+    def largest_norm(self, U: Array, W: Array) -> float:
+        """A bound on the 2-norm of U A W. U may be a stack, with one for each vertex."""
+        size = np.linalg.norm(U @ self.A @ W, 2, axis=(1, 2))
+        size += 2 * np.linalg.norm(np.abs(U) @ self.error @ np.abs(W), axis=(1, 2))
+        if len(self.R):
+            left, right = (U @ self.L).reshape(-1, len(self.R)), self.R @ W
+            balance = np.sqrt(np.linalg.norm(right, axis=1) + TINY)
+            balance /= np.sqrt(np.linalg.norm(left, axis=0) + TINY)
+            right_size = np.linalg.norm(right / balance[:, None], 2)
+            right_size += np.linalg.norm(self.R_error @ np.abs(W) / balance[:, None])
+            size += np.linalg.norm(left * balance, 2) * right_size
+        return float(size.max()) * (1 + self.unit)
 
     def least_eigenvalue(self, M: Array, error: Array) -> Array:
         """A lower bound for each symmetric matrix that is within ``error`` of one in ``M``."""

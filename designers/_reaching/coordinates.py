@@ -8,7 +8,7 @@ from smc_blocks._certificates import Plants
 
 from .problem import Problem
 from .product import Unknown
-from .terms import quadratic_height, quadratic_height_within
+from .terms import quadratic_level, quadratic_level_within
 
 _LEAST_SHARE = 1e-14
 """An eigenvalue below this share of the largest is rounding."""
@@ -21,7 +21,7 @@ _LEAST_P = 1e-9
 _MOST_GROWTH = 1e4
 
 
-class Frame:
+class Coordinates:
     """sigma = W x and u = V w, chosen about a gain K and a matrix P.
 
     For the central plant, W makes -sym(P A) the identity and P diagonal. V gives each w an effect
@@ -71,8 +71,8 @@ class Frame:
             shares = np.minimum.outer(self._p, self._p) / np.sqrt(np.outer(self._p, self._p))
             constraints = [cp.multiply(shares, Z) >> -np.eye(n), cp.trace(Z) <= _MOST_GROWTH]
         if no_higher:
-            height = quadratic_height(start, self.P)
-            constraints += quadratic_height_within(start, (centre + change) / height, 1, self.W)
+            level = quadratic_level(start, self.P)
+            constraints += quadratic_level_within(start, (centre + change) / level, 1, self.W)
         return Unknown(centre, change, tuple(constraints))
 
     def true_K(self, K: Unknown) -> Array:

@@ -1,18 +1,25 @@
 """The choice of the widths, and of the proof's data. Nothing here has to be trusted."""
 
-import warnings
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
-from scipy.linalg import solve_continuous_lyapunov
+from scipy.linalg import solve_sylvester
 from scipy.optimize import minimize
 
-from ..._base import Array, CertificateError, sym, transposed
-from ..proofs import Loop, Rows, not_definite
-from .courses import Courses, checked_arithmetic
-from .dissipation import Dissipation, weighted
-from .loop import SampledLoop, largest_norm
+from .._base import Array, CertificateError, sym, transposed
+from .._certificates import (
+    ClosedLoops,
+    Dissipation,
+    Phases,
+    Rows,
+    SampledCertificate,
+    SampledLoop,
+    checked_arithmetic,
+    not_definite,
+)
 
 _ERROR_WEIGHT = 60.0
 """An error of 0.1% of the way that sigma can travel costs as much as 35% more time."""
@@ -20,7 +27,7 @@ _ERROR_POWER = 0.75
 """Above zero, so that the time tends to the ideal one. Below one, the error falls faster."""
 _SETTLED = 0.05
 """The time that counts is that to within this share of the widths, beyond the error."""
-_SHORTEST_JOURNEY = 10
+_SHORTEST_TIME = 10
 """Times are judged against the ideal one, or against this many mean ages if that is more."""
 _FEW_VERTICES = 32
 """A search works on this many vertices, and its result is checked on all."""
@@ -31,72 +38,98 @@ _WORK = 2e7
 """A search makes no more evaluations than this, over its vertices times n^3."""
 _MOST_DOUBLINGS = 64
 _FIRST_STEP = 0.4
+_RESTARTS = list(product((0, -1, -4), (0, -0.7, 0.7), (0, 3), (0, -1, 1)))
+"""At given widths, first guesses at the logarithms of alpha, lambda, N and epsilon."""
 _SPARE = 1e-3
 """The result keeps this far, in logarithms, from the edge of its inequalities."""
 
 # A trial is a vector of logarithms of factors on the first guess: these, then any shapes.
-_WIDTH, _DECAY, _AGE, _NOISE, _FACE_NOISE, _FACE_PUSH, _SHAPES = range(7)
+_WIDTH, _DECAY, _AGE, _NOISE, _FACE_NOISE, _FACE_D, _SHAPES = range(7)
 
 
 @dataclass(frozen=True, order=True)
-class Damping:
+class Choice:
     cost: float
     widths: Array = field(compare=False)
     """In ``SampledLoop.unit``."""
     proof: Dissipation | None = field(compare=False)
 
 
-def choose_damping(loop: SampledLoop, quick: bool = False) -> Damping:
-    """The widths that best trade the error against the time, and the proof at those widths.
-
-    :param quick: search over scalars alone, which is enough for an estimate
-    """
+def choose_widths(loop: SampledLoop) -> Choice:
+    """The widths that best trade the error against the time, and the proof at those widths."""
     # The design's multipliers give its own rate, but may suit its slowest direction alone.
     multipliers = [None] + [loop.design.multipliers] * (loop.design.multipliers is not None)
-    guesses = [_Search(loop, P, each) for P in _lyapunov_matrices(loop) for each in multipliers]
+    guesses = [_WidthSearch(loop, P, t) for P in _lyapunov_matrices(loop) for t in multipliers]
     searches = sorted(guesses, key=lambda search: search.first[0])[: 1 if loop.relay else 2]
     if by_rows := isinstance(loop.ideal.proof, Rows):
-        searches.append(_Search(loop, None, None))
-    best = min(search.best(quick) for search in searches)
+        searches.append(_WidthSearch(loop, None, None))
+    best = min(search.best() for search in searches)
     if by_rows and loop.disturbed:
         # Rows bound the error even where noise keeps sigma out of the widths: a second valley.
         for search in searches:
             narrow = search.narrowed()
             if narrow.first[0] < best.cost:
-                best = min(best, narrow.best(quick))
+                best = min(best, narrow.best())
     if not best.cost < np.inf:
         raise CertificateError("no width was found at which it holds")
     return best
 
 
-class _Search:
+def _proof_from(given: SampledCertificate, P: Array) -> Dissipation:
+    """The best proof at given widths, for a given P. If there is none, one that does not verify."""
+    failed = Dissipation(P, 1.0, 1.0, 1.0)
+    if not_definite("P", P, len(P)):
+        return failed
+    with suppress(CertificateError), checked_arithmetic():
+        loop = SampledLoop(given.design, given.period, given.delay, given.noise, given.lag)
+        search = _WidthSearch(loop, P / P.max(), given.design.multipliers)
+        return search.held_at(given.widths / loop.unit).best().proof or failed
+    return failed
+
+
+SampledCertificate.proof_from = _proof_from
+
+
+class _WidthSearch:
     """For one Lyapunov matrix of the ideal loop, or with none for the proof by rows alone."""
 
     def __init__(self, loop: SampledLoop, P: Array | None, multipliers: Array | None) -> None:
         self.loop, self.P, self.multipliers, n = loop, P, multipliers, loop.n
         self.narrow = False
-        self.gains = weighted(loop.gains, multipliers)
+        self.gains = loop.gains.with_multipliers(multipliers)
         self.valid = P is None or self.gains.least_eigenvalue(*self.gains.decay(P)).min() > 0
         if P is not None and self.valid:
             self.gains = _worst_vertices(self.gains, P)
-        self.layer = (loop.design.law.layer or 0.0) / loop.unit
+        self.layer: float | Array = (loop.design.law.layer or 0.0) / loop.unit
         least = loop.ages.mean * loop.entries.diagonal() + loop.noise.extent
         self.shape = least if loop.relay else np.full(n, least.max())
-        noisy, pushed = loop.noise.extent.any(), loop.push.extent.any()
+        noisy, disturbed = loop.noise.extent.any(), loop.d.extent.any()
         self.free = np.zeros(_SHAPES + 2 * n, bool)
         self.free[_WIDTH] = True
         if P is not None:
-            self.free[_DECAY:_SHAPES] = 1, 1, noisy, noisy and loop.relay, pushed and loop.relay
+            self.free[_DECAY:_SHAPES] = 1, 1, noisy, noisy and loop.relay, disturbed and loop.relay
             self.free[_SHAPES + 1 : _SHAPES + n] = loop.relay
             # A design's own weights give its own rate, so they stay.
             self.free[_SHAPES + n + 1 :] = isinstance(loop.ideal.proof, Rows)
         self.first = self._first()
 
-    def narrowed(self) -> "_Search":
+    def narrowed(self) -> "_WidthSearch":
         """The search that also takes widths which noise may keep sigma out of."""
         other = copy(self)
         other.narrow, other.shape = True, self.loop.ages.mean * self.loop.entries.diagonal()
         other.first = other._first()
+        return other
+
+    def held_at(self, widths: Array) -> "_WidthSearch":
+        """The search for the proof's data alone."""
+        other, n = copy(self), self.loop.n
+        other.narrow, other.layer, other.shape = True, widths, 0 * widths
+        other.free = self.free.copy()
+        other.free[[_WIDTH, *range(_SHAPES, _SHAPES + n)]] = False
+        trials = np.zeros((len(_RESTARTS), len(self.free)))
+        trials[:, [_DECAY, _AGE, _NOISE, _FACE_D]] = _RESTARTS
+        costs = [other.judge(trial, [other.gains]).cost for trial in trials]
+        other.first = min(costs), trials[np.argmin(costs)]
         return other
 
     def _first(self) -> tuple[float, Array]:
@@ -110,14 +143,14 @@ class _Search:
             trial[_WIDTH] += np.log(2)
         return best
 
-    def best(self, quick: bool) -> Damping:
+    def best(self) -> Choice:
         cost, trial = self.first
         if cost == np.inf:
-            return Damping(cost, self.shape, None)
+            return Choice(cost, self.shape, None)
         budget = int(min(_EVALUATIONS, _WORK / (len(self.gains.A) * self.loop.n**3)))
         scalars = self.free & (np.arange(len(self.free)) < _SHAPES)
         trial = self._improved(trial, scalars, budget // 3)
-        if scalars.sum() < self.free.sum() < budget / 2 and not quick:
+        if scalars.sum() < self.free.sum() < budget / 2:
             trial = self._improved(trial, self.free, budget)
         # Back off, further each time, until the vertices that the search left out agree.
         for step in _SPARE * 2.0 ** np.arange(15):
@@ -146,23 +179,23 @@ class _Search:
         )
         return with_free(found.x)
 
-    def judge(self, trial: Array, parts: list[Loop]) -> Damping:
+    def judge(self, trial: Array, parts: list[ClosedLoops]) -> Choice:
         loop = self.loop
         try:
             with checked_arithmetic():
                 widths, proof = self._data(np.exp(trial))
-                courses = Courses(loop, widths, proof, parts)
-                if courses.calm_entry and not self.narrow:
+                phases = Phases(loop, widths, proof, parts)
+                if phases.calm_entry and not self.narrow:
                     raise CertificateError("sigma may never be within the widths")
-                journey = loop.design.reaching_time / loop.period
-                journey = max(journey, _SHORTEST_JOURNEY * loop.ages.mean)
-                tol = courses.error + _SETTLED
-                error = np.mean((tol * widths / (loop.speeds * journey)) ** _ERROR_POWER)
-                time = max(courses.settling(tol), courses.entry)
-                cost = time / journey + _ERROR_WEIGHT * error
-                return Damping(float(cost), widths, proof)
+                ideal_time = loop.design.reaching_time / loop.period
+                ideal_time = max(ideal_time, _SHORTEST_TIME * loop.ages.mean)
+                tol = phases.error + _SETTLED
+                error = np.mean((tol * widths / (loop.speeds * ideal_time)) ** _ERROR_POWER)
+                time = max(phases.settling(tol), phases.entry)
+                cost = time / ideal_time + _ERROR_WEIGHT * error
+                return Choice(float(cost), widths, proof)
         except CertificateError:
-            return Damping(np.inf, self.shape, None)
+            return Choice(np.inf, self.shape, None)
 
     def _data(self, factors: Array) -> tuple[Array, Dissipation | None]:
         """The widths and the proof's data, as multiples of a balanced guess."""
@@ -179,13 +212,13 @@ class _Search:
         if not loop.relay:
             return widths, Dissipation(*shared)
         p = P.diagonal()
-        push, noise = loop.push.over(widths).most(P), loop.noise.over(widths).most(P)
+        d, noise = loop.d.over(widths).most(P), loop.noise.over(widths).most(P)
         face_noise = factors[_FACE_NOISE] * np.sqrt(decay * c * p.min() / (noise or 1))
         if (epsilon := getattr(loop.ideal.proof, "epsilon", None)) is None:
-            epsilon = p * np.sqrt(p.min() / (push or 1))
+            epsilon = p * np.sqrt(p.min() / (d or 1))
         else:
             epsilon = epsilon * p * widths / self.P.diagonal()
-        epsilon = factors[_FACE_PUSH] * epsilon
+        epsilon = factors[_FACE_D] * epsilon
         return widths, Dissipation(*shared, face_noise, epsilon)
 
 
@@ -196,14 +229,14 @@ def _safer(size: int) -> Array:
     return direction
 
 
-def _decay_and_coupling(gains: Loop, P: Array, widths: Array) -> tuple[float, float]:
+def _decay_and_coupling(gains: ClosedLoops, P: Array, widths: Array) -> tuple[float, float]:
     """With A for the loop within the widths: the least rate of x'Px / 2, and the docs' c."""
     inverse = np.linalg.inv(np.linalg.cholesky(P))
     values, vectors = np.linalg.eigh(inverse @ gains.decay(P / widths)[0] @ inverse.T)
     if not values.min() > 0:
         raise CertificateError("P is no Lyapunov matrix")
     U = transposed(vectors / np.sqrt(values)[:, None, :]) @ inverse @ (P / widths)
-    return float(values.min()), largest_norm(gains, U, inverse.T) ** 2
+    return float(values.min()), gains.largest_norm(U, inverse.T) ** 2
 
 
 def _lyapunov_matrices(loop: SampledLoop) -> list[Array]:
@@ -213,8 +246,9 @@ def _lyapunov_matrices(loop: SampledLoop) -> list[Array]:
         return [_diagonal_weights(loop), I / loop.entries.diagonal()]
     if loop.relay or loop.n == 1:
         return [own]
-    with warnings.catch_warnings(action="ignore"):
-        of_the_mean = sym(solve_continuous_lyapunov(loop.gains.A.mean(axis=0).T, -I))
+    # This is the Lyapunov equation, but SciPy's solver for that warns where it is ill-conditioned.
+    mean = loop.gains.A.mean(axis=0)
+    of_the_mean = sym(solve_sylvester(mean.T, mean, -I))
     found = [own]
     for P in (I, of_the_mean):
         if not_definite("P", P, loop.n):
@@ -243,7 +277,7 @@ def _diagonal_weights(loop: SampledLoop) -> Array:
     return np.diag(np.exp(2 * found.x) / own)
 
 
-def _worst_vertices(gains: Loop, P: Array) -> Loop:
+def _worst_vertices(gains: ClosedLoops, P: Array) -> ClosedLoops:
     """A few vertices: the slowest, the fastest, and those that turn sigma most for their speed."""
     if len(gains.A) <= _FEW_VERTICES:
         return gains
