@@ -3,15 +3,15 @@
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, Rows, Tabulated, vector
 from .._hosts import Names, io_system, labels
-from .._laws import Signals, Step
-from .c import c_files
+from .._laws import Law, Signals, Step, SwitchingStep
+from .c import c_files, check_neighbours
 from .files import Design, write
 from .kind import kind_of
 from .replace import folder_made, replace_files
@@ -24,17 +24,29 @@ class DigitalController(Tabulated):
     """What ``controller.digital(dt)`` returns. Call ``step`` every ``period`` seconds, and hold
     the result until the next call.
 
+    ``DigitalController(law, period, certificate)`` puts a relay or a unit vector together again.
+
     >>> from smc_blocks import VSC
     >>> digital = VSC([[-2.0]], layer=0.1).digital(0.01, explicit=True)
     >>> digital.step(0.05)
     array([-1.])
     """
 
+    _algorithm: Step
     _state: Array
+    name: str | None
 
-    def __init__(self, algorithm: Step, certificate: Any = None, name: str | None = None) -> None:
-        kind_of(algorithm.law).check_digital(algorithm, certificate)
-        self._algorithm, self._certificate, self.name = algorithm, certificate, name
+    @overload
+    def __init__(self, algorithm: Step, certificate: Any = None, name: str | None = None): ...
+
+    @overload
+    def __init__(self, law: Law, period: float, certificate: Any): ...
+
+    def __init__(self, *args: Any, **named: Any) -> None:
+        from_law = "law" in named or (bool(args) and isinstance(args[0], Law))
+        parts = (_from_law if from_law else _from_step)(*args, **named)
+        self._algorithm, self._certificate, self.name = parts
+        kind_of(self.law).check_digital(self._algorithm, self._certificate)
         self.reset()
 
     @property
@@ -63,7 +75,7 @@ class DigitalController(Tabulated):
         return self._state.copy()
 
     def step(self, *inputs: ArrayLike, **by_name: ArrayLike) -> Array:
-        """The input u for one sample: ``step(sigma)``, or ``step(x)`` or ``step(x, r)``.
+        """The result for one sample, such as ``step(sigma)``, ``step(y, r)`` or ``step(y, u)``.
 
         An input that is not finite raises ``ValueError`` and leaves the state as it was.
         """
@@ -79,9 +91,32 @@ class DigitalController(Tabulated):
 
     __call__ = step
 
-    def reset(self) -> None:
-        """Forget every earlier sample."""
-        self._state = np.zeros(self._algorithm.states)
+    def reset(self, y: ArrayLike | None = None, u: ArrayLike | None = None) -> None:
+        """Forget every earlier sample; or, given ``y`` and ``u``, take over with no bump.
+
+        The next step at that ``y``, with the set point at which the plant rests, then gives ``u``.
+        A controller with no state, such as a relay, cannot do so, and is unchanged. An estimator
+        starts from ``y``.
+
+        :param y: the present measurement, which is the first argument of ``step``
+        :param u: the input that is being applied. Without it a controller starts as at power-on
+
+        >>> from smc_blocks import SuperTwisting
+        >>> digital = SuperTwisting(-2.0, -5.0).digital(0.01, explicit=True)
+        >>> digital.reset(0.25, u=3.0)
+        >>> digital.step(0.25).round(9)
+        array([3.])
+        """
+        step = self._algorithm
+        if y is None and u is not None:
+            raise ValueError("u is given without y: give the present measurement too")
+        if u is not None and not step.applied:
+            raise ValueError("u is given, but this block knows no input of the plant: leave it out")
+        if y is None:
+            self._state = np.zeros(step.states)
+        else:
+            applied = None if u is None else vector(u, "u", len(step.applied))
+            self._state = step.taken_over(vector(y, "y", step.signals.widths[0]), applied)
 
     def copy(self) -> Self:
         """The same controller in the same state, which goes on by itself from here."""
@@ -125,7 +160,9 @@ class DigitalController(Tabulated):
         ...     [path.name for path in digital.export_c(folder, "servo", real="float")]
         ['servo.h', 'servo.c', 'servo_test.c']
         """
-        files = c_files(self._algorithm, self._certificate, self.title, folder, name, real)
+        texts = c_files(self._algorithm, self._certificate, self.title, name, real)
+        check_neighbours(folder, name)
+        files = {Path(folder, file): text.encode() for file, text in texts.items()}
         with folder_made(Path(folder)):
             replace_files(files)
         return list(files)
@@ -140,6 +177,18 @@ class DigitalController(Tabulated):
             return [*self._certificate.table(), *own]
         uncertified = ("certificate", "none: this digital loop is not certified")
         return [("period", f"{self.period:g} s"), *own, uncertified]
+
+
+def _from_step(
+    algorithm: Step, certificate: Any = None, name: str | None = None
+) -> tuple[Step, Any, str | None]:
+    if not isinstance(algorithm, Step):
+        raise TypeError(f"algorithm is {algorithm!r:.40}: call controller.digital(dt) instead")
+    return algorithm, certificate, name
+
+
+def _from_law(law: Law, period: float, certificate: Any) -> tuple[Step, Any, None]:
+    return SwitchingStep(law, period, getattr(certificate, "widths", None)), certificate, None
 
 
 def _advance(step: Step, state: ArrayLike, signals: ArrayLike) -> tuple[Array, Array]:

@@ -1,9 +1,11 @@
 """The digital step of a whole plant's controller."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import null_space
 
 from .._base import Array, same
 from .controller import Controller
@@ -55,11 +57,57 @@ class ControllerStep(Step):
             width = scope.constant("width", width, "of the boundary layer")
         s = scope.let("s", law.switching.s(sigma, width), "the switching function")
         wanted = _affine(scope, "bias", law.bias, K=(law.K, s), F=(law.F, v))
-        u = scope.limit(scope.let("wanted", wanted, "F v + K s + bias"), law.u_min, law.u_max)
+        wanted = scope.let("wanted", wanted, "F v + K s + bias")
+        u = scope.limit(wanted, law.u_min, law.u_max)
         if law.order:
-            rate = _affine(scope, "drift", law.drift, G=(law.G, v), H=(law.H, s), W=(law.W, u))
-            changed["xc"] = state[0] + scope.let("rate", rate, "G v + H s + W u + drift")
+            # The terms of G v + H s + W u nearly cancel, which single precision cannot afford. So
+            # this is the rate within the layer, plus two terms that are exactly zero there.
+            on_s = law.H + law.W @ law.K
+            linear = np.c_[law.G + law.W @ law.F, law.drift + law.W @ law.bias]
+            if width is not None:
+                linear, s = law.layer().rate, scope.let("clipped", s - sigma / width, "off s")
+            terms = {"G": (linear[:, :-1], v), "H": (on_s, s), "W": (law.W, u - wanted)}
+            rate = scope.let("rate", _affine(scope, "drift", linear[:, -1], **terms), "of xc")
+            changed["xc"] = scope.accumulate("xc", state[0], rate)
         return u, changed
+
+    def take_over(self, scope: Scope, y: Array, u: Array | None) -> dict[str, Array]:
+        """As if it had been holding the plant at y with u. With no u, it is switched on afresh."""
+        law, planner = self.law, self.law.planner
+        if u is None or not self.states:
+            return {}
+        one, u = scope.constant("one", 1.0), scope.limit(u, law.u_min, law.u_max)
+        memory = {"started": one} if "started" in self.memory else {}
+        if not law.p + law.order:
+            return memory
+        balance = scope.constant("balance", self._balance, "[r; xc] from [y; u; 1]")
+        held = scope.let("held", balance @ np.concatenate([y, u, one + 0 * y[:1]]), "[r; xc]")
+        if law.order:
+            memory["xc"] = held[law.p :]
+        if planner is not None:
+            memory["clock"] = scope.constant("over", planner.first.length, "the first move's end")
+            if planner.later is not None:
+                memory["target"] = held[: law.p]
+        return memory
+
+    @cached_property
+    def _balance(self) -> Array:
+        """The law's own; or else the [r; xc] that gives u, and with that is the nearest to rest."""
+        law, sensors = self.law, len(self.law.sensor_labels)
+        if law.balance is not None:
+            return law.balance
+        if law.widths is None:
+            raise ValueError("an ideal law with no balance cannot take over: leave out u")
+        layer, own = law.layer(), slice(sensors, sensors + law.p + law.order)
+        sizes = np.linalg.norm(np.r_[layer.u, layer.rate][:, own], axis=0)
+        sizes = np.where(sizes > 0, sizes, 1.0)
+        U, R = layer.u[:, own] / sizes, layer.rate[:, own] / sizes
+        # What U and R must make of [r; xc], as matrices on [y; u; 1].
+        for_u = np.c_[-layer.u[:, :sensors], np.eye(law.m), -layer.u[:, -1]]
+        for_rest = -np.c_[layer.rate[:, :sensors], np.zeros((law.order, law.m)), layer.rate[:, -1]]
+        giving_u, free = np.linalg.pinv(U) @ for_u, null_space(U)
+        resting = free @ np.linalg.pinv(R @ free) @ (for_rest - R @ giving_u)
+        return (giving_u + resting) / sizes[:, None]
 
     def _switched_on(
         self, scope: Scope, y: Array, references: list[Array], memory: dict[str, Array]
@@ -86,10 +134,18 @@ class ControllerStep(Step):
         return np.clip(0.0, self.law.u_min, self.law.u_max)
 
     @property
+    def transient(self) -> int:
+        planner = self.law.planner
+        moves = [] if planner is None else [planner.first, planner.later]
+        return super().transient + sum(move.length for move in moves if move is not None)
+
+    @property
     def scales(self) -> Array:
         """How far each signal alone must go to take u across its range."""
-        law = self.law
-        gains = np.abs(law.layer().u[:, : len(self.signals.inputs)])
+        law, count = self.law, len(self.signals.inputs)
+        if law.widths is None:
+            return np.ones(count)
+        gains = np.abs(law.layer().u[:, :count])
         weights = (gains / (law.u_max - law.u_min)[:, None]).max(axis=0)
         return 1 / np.where(weights > 0, weights, 1.0)
 

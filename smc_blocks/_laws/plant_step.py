@@ -61,7 +61,19 @@ class PlantStep(Step):
         error = scope.let("error", scope.constant("C", law.C, "y = C x") @ x - r, "y - r")
         excess = scope.let("excess", sigma - width * s, "what lies beyond the linear zone")
         bleed = scope.constant("bleed", self.bleed, "keeps eta from winding up")
-        return u, {"eta": eta + scope.constant("period", self.period, "s") * error - bleed @ excess}
+        change = scope.constant("period", self.period, "s") * error - bleed @ excess
+        return u, {"eta": scope.accumulate("eta", eta, change)}
+
+    def take_over(self, scope: Scope, y: Array, u: Array | None) -> dict[str, Array]:
+        law = self.law
+        if u is None or not law.p:
+            return {}
+        gain = law.K / self.widths
+        rest = scope.constant("rest", law.bias + gain @ self.offset)
+        needed = (
+            scope.limit(u, *law.span) - rest - scope.constant("Kx", gain @ law.S[:, : law.n]) @ y
+        )
+        return {"eta": scope.constant("inverse", np.linalg.pinv(gain @ law.S[:, law.n :])) @ needed}
 
     def proved_by(self, certificate: Any) -> bool:
         return same(certificate.sampling.step, self)

@@ -45,7 +45,8 @@ def signals_of(law: Any) -> Signals:
 class Scope:
     """Names a step's constants and variables. This one computes, on (size, runs) arrays."""
 
-    _iterating = 0
+    def __init__(self, runs: int = 1) -> None:
+        self._runs, self._iterating = runs, 0
 
     def constant(self, name: str, value: ArrayLike, note: str = "") -> Array:
         """A number, a vector, or a matrix for ``matrix @ signal``."""
@@ -63,6 +64,18 @@ class Scope:
     def limit(self, u: Array, low: ArrayLike, high: ArrayLike) -> Array:
         """u within its limits, which C rounds inwards if its type cannot hold them."""
         return np.minimum(np.maximum(u, self.constant("u_min", low)), self.constant("u_max", high))
+
+    def accumulate(self, name: str, total: Array, increment: Array) -> Array:
+        """The next value of a memory that is a running sum, such as an integrator.
+
+        In single precision the C carries what each addition rounds away over to the next, so that
+        no increment is too small to count.
+        """
+        return total + increment
+
+    def stack(self, rows: Sequence[Array | float]) -> Array:
+        """One signal from several of one entry, any of which may be a plain number."""
+        return np.vstack(np.broadcast_arrays(np.empty((1, self._runs)), *rows)[1:])
 
     def iterate(
         self, name: str, first: Array, count: int, better: Callable[[Array], Array], note: str = ""
@@ -83,6 +96,9 @@ class Step(Immutable, ABC):
     law: Any
     period: float
 
+    gives: ClassVar[str] = "u"
+    """What the result of a step is called."""
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "period", positive(self.period, "period"))
 
@@ -93,6 +109,15 @@ class Step(Immutable, ABC):
         It may use only the NumPy operations that ``_export/c/trace.py`` lists.
         """
 
+    def take_over(self, scope: Scope, y: Array, u: Array | None) -> dict[str, Array]:
+        """The memory with which to carry on from a plant that is running, by the same rules as
+        ``compute``. A part that is left out is zero.
+
+        :param y: the present value of the first port
+        :param u: the input that is being applied, if that is known
+        """
+        return {}
+
     @abstractmethod
     def proved_by(self, certificate: Any) -> bool:
         """Whether a digital certificate is about this very law and these very constants."""
@@ -101,6 +126,16 @@ class Step(Immutable, ABC):
     def memory(self) -> Mapping[str, tuple[int, str]]:
         """The size and the meaning of each part of the state, which starts at zero."""
         return {}
+
+    @property
+    def applied(self) -> Sequence[str]:
+        """The labels of the plant's inputs: a port called u, or else what the step gives."""
+        return self.signals.ports.get("u", self.signals.outputs)
+
+    @property
+    def transient(self) -> int:
+        """For how many samples the test vectors must run, to meet each phase of the step."""
+        return 20
 
     @property
     def safe_u(self) -> Array:
@@ -145,12 +180,22 @@ class Step(Immutable, ABC):
         state = state.reshape(self.states, inputs.shape[1])
         ports = {port: len(labels) for port, labels in self.signals.ports.items()}
         given = _cut(inputs, ports) | self.split(state)
-        scope, following = Scope(), np.empty(state.shape)
+        scope, following = Scope(inputs.shape[1]), np.empty(state.shape)
         with np.errstate(all="ignore"):
             u, changed = self.compute(scope, **given)
         for part, rows in self.split(following).items():
             rows[:] = scope.let(part, changed[part])
-        return scope.let("u", u).reshape(-1, *runs), following.reshape(self.states, *runs)
+        return scope.let(self.gives, u).reshape(-1, *runs), following.reshape(self.states, *runs)
+
+    def taken_over(self, y: Array, u: Array | None) -> Array:
+        """The state that ``take_over`` gives. Give flat vectors, or a column for each run."""
+        runs, y = y.shape[1:], y.reshape(len(y), -1)
+        scope, state = Scope(y.shape[1]), np.zeros((self.states, y.shape[1]))
+        with np.errstate(all="ignore"):
+            given = self.take_over(scope, y, None if u is None else u.reshape(len(u), -1))
+        for part, value in given.items():
+            self.split(state)[part][:] = scope.let(part, value)
+        return state.reshape(self.states, *runs)
 
 
 def _cut(rows: Array, sizes: dict[str, int]) -> dict[str, Array]:

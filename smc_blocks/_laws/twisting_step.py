@@ -57,7 +57,8 @@ class TwistingStep(Step):
     def memory(self) -> Mapping[str, tuple[int, str]]:
         return {"eta": (self.law.n, "the integral of sigma / |sigma|")}
 
-    def compute(self, scope: Scope, sigma: Array, eta: Array) -> tuple[Array, dict[str, Array]]:
+    def _unlimited(self, scope: Scope, sigma: Array, eta: Array) -> tuple[Array, Array]:
+        """u before its limits, and the change of eta over a period."""
         K1 = scope.constant("K1", self.law.K1, "the gain of the root")
         K2 = scope.constant("K2", self.law.K2, "the gain of the integral")
         h = scope.constant("period", self.period, "in seconds")
@@ -76,14 +77,26 @@ class TwistingStep(Step):
             root = scope.let("root", root, "of the next distance: root^2 + W1 root + W2 = reach")
             ahead = scope.let("ahead", eta + 2 * h * s, "eta, two periods on")
         wanted = scope.let("wanted", K1 @ (root * s) + K2 @ ahead, "u, before its limits")
-        moved = scope.let("moved", eta + h * s, "eta, one period on")
+        return wanted, scope.let("change", h * s, "of eta, over a period")
+
+    def compute(self, scope: Scope, sigma: Array, eta: Array) -> tuple[Array, dict[str, Array]]:
+        wanted, change = self._unlimited(scope, sigma, eta)
         if self.u_max is None:
-            return wanted, {"eta": moved}
+            return wanted, {"eta": scope.accumulate("eta", eta, change)}
         limit = scope.constant("limit", self.u_max, "of each input")
         load = scope.let("load", np.max(np.abs(wanted) / limit, axis=0), "above 1 if saturated")
-        winding = (load > 1) & (_length(moved) > _length(eta))
+        winding = (load > 1) & (np.sum(change * (2 * eta + change), axis=0) > 0)
         u = scope.limit(wanted / np.maximum(load, 1.0), -self.u_max, self.u_max)
-        return u, {"eta": np.where(winding, eta, moved)}
+        return u, {"eta": scope.accumulate("eta", eta, np.where(winding, 0.0, change))}
+
+    def take_over(self, scope: Scope, y: Array, u: Array | None) -> dict[str, Array]:
+        """eta makes up the difference to u, as nearly as the columns of K2 allow."""
+        if u is None:
+            return {}
+        if self.u_max is not None:
+            u = scope.limit(u, -self.u_max, self.u_max)
+        inverse = scope.constant("K2_inverse", np.linalg.pinv(self.law.K2))
+        return {"eta": inverse @ (u - self._unlimited(scope, y, 0 * y)[0])}
 
     def proved_by(self, certificate: Any) -> bool:
         return False

@@ -30,9 +30,15 @@ class Firmware:
         self._step, self.self_test = library[f"{name}_step"], library[f"{name}_test"]
         self.dtype = {"double": np.float64, "float": np.float32}[real]
         self.outputs = len(digital.algorithm.signals.outputs)
-        self._memory = np.full(digital.algorithm.states + 1, np.nan, self.dtype)
-        self.state = self._memory[:-1]
+        self._reset, states = library[f"{name}_reset"], digital.algorithm.states
+        # The carries of the compensated sums follow the state that Python has.
+        self._memory = np.full(2 * states + 1, np.nan, self.dtype)
+        self.state = self._memory[:states]
         library[f"{name}_init"](self._memory.ctypes)
+
+    def reset(self, y, u=None):
+        given = [None if one is None else np.array(one, self.dtype, ndmin=1) for one in (y, u)]
+        return self._reset(self._memory.ctypes, *(a if a is None else a.ctypes for a in given))
 
     def step(self, inputs):
         """The result and u."""

@@ -15,6 +15,7 @@ from diagrams.plants import SERVO
 from smc_blocks import UVC, VSC, DigitalController, load
 
 from .firmware import CXX, WARNINGS, Firmware, cc, needs_c, needs_cxx
+from .steps import observer, planned
 from .toy import GAIN, Toy, ToyLaw, ToyStep
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -23,6 +24,8 @@ MAKERS = {
     "toy": lambda: Toy().digital(0.01),
     "scalar relay": lambda: VSC(-2).digital(0.01, explicit=True),
     "explicit unit vector": lambda: UVC(GAIN).digital(0.01, explicit=True),
+    "planner": planned,
+    "observer": observer,
     "layer": lambda: VSC(GAIN, layer=0.1).digital(0.01, explicit=True),
 } | {stem: lambda stem=stem: load(SAVED / f"{stem}.json") for stem in SAMPLES}
 TYPES = ["double", "float"]
@@ -226,7 +229,11 @@ def test_no_heap_no_globals_and_only_math_h(tmp_path):
         for name, kind, *_ in map(str.split, listed.splitlines())
         if name[0] not in ".l"
     }
-    assert {name for name, kind in symbols.items() if kind == "T"} == {"servo_init", "servo_step"}
+    assert {name for name, kind in symbols.items() if kind == "T"} == {
+        "servo_init",
+        "servo_step",
+        "servo_reset",
+    }
     assert not set(symbols.values()) & set("bBdDC")
     assert {name for name in symbols if not name.startswith("servo_")} <= {
         "sqrt",
@@ -305,6 +312,9 @@ def test_labels_cannot_leave_a_comment(tmp_path):
         "math",
         "Stdio",
         "NUL",
+        "sem",
+        "pthread_mutex",
+        "inotify",
         "a" * 64,
     ],
 )
@@ -325,6 +335,8 @@ def test_other_bad_arguments(tmp_path):
         digital.export_c(header, "a")
     with pytest.raises(FileExistsError, match="share a file"):
         digital.export_c(tmp_path, "a_test")
+    with pytest.raises(FileExistsError, match="'A' would share a file or its macros with 'a'"):
+        digital.export_c(tmp_path, "A")
 
 
 @pytest.mark.parametrize("function", ["fsync", "replace"])
@@ -367,7 +379,7 @@ def test_the_same_design_gives_the_same_files(tmp_path):
 @pytest.mark.parametrize(
     ("compute", "message"),
     [
-        (lambda x: np.tanh(x), "np.tanh has no form"),
+        (lambda x: np.floor(x), "np.floor has no form"),
         (lambda x: x if x[0] > 0 else -x, "cannot branch"),
         (lambda x: x * np.ones(3), "scope.constant"),
         (lambda x: np.sum(x), "axis=0"),

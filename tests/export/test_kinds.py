@@ -109,6 +109,21 @@ def test_the_released_attributes():
     assert digital.to_control("c", inputs="e", outputs="volts").input_labels == ["e[0]", "e[1]"]
 
 
+def test_the_first_release_s_constructor():
+    made = load(Path(__file__).parents[1] / "saved" / "v2-relay-digital.json")
+    law, period, certificate = made.law, made.period, made.certificate
+    for again in (
+        DigitalController(law, period, certificate),
+        DigitalController(law, period, certificate=certificate),
+        DigitalController(period=period, law=law, certificate=certificate),
+        DigitalController(algorithm=made.algorithm, certificate=certificate),
+    ):
+        assert_array_equal(again.step([1e-3, 2e-3]), made.step([1e-3, 2e-3]))
+    assert_array_equal(DigitalController(law, period, None).step([1e-9, 0]), law.K[:, 0])
+    with pytest.raises(CertificateError, match="not for this law"):
+        DigitalController(law, 2 * period, certificate)
+
+
 def test_a_certificate_stays_with_its_own_law_and_step():
     law, other = ToyLaw(GAIN), ToyLaw(2 * GAIN)
     block = Toy(ToyLaw(GAIN.copy()), certificate=ToyCertificate(law, note="<b>"))

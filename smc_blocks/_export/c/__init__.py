@@ -1,5 +1,5 @@
 """A digital step as C99: traced, written out, and given test vectors."""
 
-from .export import c_files
+from .export import c_files, check_neighbours
 
-__all__ = ["c_files"]
+__all__ = ["c_files", "check_neighbours"]

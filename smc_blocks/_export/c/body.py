@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Array
-from .trace import Symbol, Tracer
+from .trace import IN_MATH_H, Symbol, Tracer
 from .words import KEYWORDS, Real, comment_line, wrapped
 
 # C's precedence, loosest first. && and || share a level, so that each is bracketed in the other.
@@ -25,7 +25,6 @@ _INFIX = {
     "multiply": ("*", _PRODUCT),
     "divide": ("/", _PRODUCT),
 }
-_IN_MATH_H = {"absolute": "fabs", "sqrt": "sqrt", "hypot": "hypot", "copysign": "copysign"}
 HELPERS = {
     "maximum": ("a, b", "a > b || isnan(a) ? a : b"),
     "minimum": ("a, b", "a < b || isnan(a) ? a : b"),
@@ -46,11 +45,13 @@ _DEFAULT_NAMES = {
     "concatenate": "joined",
 }
 _TAKEN = {
-    *("i", "j", "in", "u", "state", "real", "init", "step", "test", "finite", "refuse", "safe_u"),
-    *("isfinite", "isnan", *HELPERS, *KEYWORDS),
-    *(name + suffix for name in _IN_MATH_H.values() for suffix in ("", "f")),
+    *("i", "j", "in", "state", "real", "init", "step", "test", "finite", "refuse", "safe_u"),
+    *("reset", "isfinite", "isnan", *HELPERS, *KEYWORDS),
+    *(name + suffix for name in IN_MATH_H.values() for suffix in ("", "f")),
 }
 _INDENT = " " * 4
+_NAME_HERE = "<" + "\0" * 18 + ">"
+"""Stands for the name of a constant, and is about as long."""
 
 
 class _Code(NamedTuple):
@@ -63,25 +64,33 @@ class _Code(NamedTuple):
 
 
 class Body:
-    """Each value that is named, used twice or needs a loop is a variable; the rest are inline."""
+    """Each value that is named, used twice or needs a loop is a variable; the rest are inline.
 
-    def __init__(self, traced: Tracer, prefix: str, real: Real) -> None:
+    :param after: a function earlier in the same file, whose constants this one shares
+    """
+
+    def __init__(self, traced: Tracer, prefix: str, real: Real, after: "Body | None" = None):
         self._traced, self._prefix, self._real = traced, prefix, real
         self._type = f"{prefix}_real"
         self._names: dict[int, str] = {}
         self._taken = {*_TAKEN, *(f"{prefix}_{name}" for name in _TAKEN)}
-        self.helpers: set[str] = set()
+        self._taken |= {"y", "u", *after.constants.values()} if after else {traced.step.gives}
+        self.constants: dict[str, str] = {} if after is None else after.constants
+        """The name of each constant in the file, by the text of its definition."""
+        self.helpers: set[str] = set() if after is None else after.helpers
         self._live = self._needed()
         self._stored = self._worth_storing()
         self._name_all()
-        self.constants = [self._constant(s) for s in self._live if s.operation == "constant"]
         self.ports = [
             f"{_INDENT}const {self._type} *const {self._names[s.order]} = &in[{s.detail}];"
             for s in self._live
             if s.operation == "port"
         ]
-        self.safe_u = self._safe_u()
         self.statements = self._block(None, _INDENT)
+
+    def definitions(self) -> str:
+        """Of every constant in the file."""
+        return "\n".join(text.replace(_NAME_HERE, name) for text, name in self.constants.items())
 
     @property
     def checks(self) -> list[str]:
@@ -97,14 +106,15 @@ class Body:
     def results(self) -> list[str]:
         """Statements that store u and the next state."""
         traced, lines = self._traced, []
-        lines += self._each(traced.u.size, "u[{}]", traced.u, _INDENT)
-        for part, symbol in traced.following.items():
-            lines += self._each(
-                traced.step.memory[part][0], f"state->{part}[{{}}]", symbol, _INDENT
-            )
+        if traced.u is not None:
+            lines += self._each(traced.u.size, traced.step.gives + "[{}]", traced.u, _INDENT)
+        for part, symbol in (traced.following | traced.carries).items():
+            size = traced.step.memory.get(part, (symbol.size,))[0]
+            lines += self._each(size, f"state->{part}[{{}}]", symbol, _INDENT)
         return lines
 
-    def _safe_u(self) -> Array:
+    @property
+    def safe_u(self) -> Array:
         """Rounded towards the range of u, so that a safe u on a limit does not pass it."""
         safe, real, limits = self._traced.step.safe_u, self._real, self._traced.limits
         if limits is None:
@@ -126,7 +136,8 @@ class Body:
 
     def _needed(self) -> list[Symbol]:
         traced = self._traced
-        needed = {traced.u.order, *(symbol.order for symbol in traced.following.values())}
+        results = [traced.u, *traced.following.values(), *traced.carries.values()]
+        needed = {symbol.order for symbol in results if symbol is not None}
         for symbol in reversed(traced.symbols):
             if symbol.checked or symbol.order in needed:
                 needed |= {symbol.order, *(operand.order for operand in symbol.operands)}
@@ -156,12 +167,15 @@ class Body:
 
     def _name_all(self) -> None:
         for symbol in sorted(self._live, key=lambda symbol: not symbol.name):
-            if symbol.operation == "memory":
+            if symbol.operation in ("memory", "carry"):
                 self._names[symbol.order] = f"state->{symbol.name}"
             elif symbol.operation == "iterate":
                 self._names[symbol.order] = self._names[symbol.operands[1].order]
             elif symbol.operation == "constant":
-                self._names[symbol.order] = f"{self._prefix}_{self._unique(symbol.name)}"
+                definition = self._constant(symbol)
+                if definition not in self.constants:
+                    self.constants[definition] = f"{self._prefix}_{self._unique(symbol.name)}"
+                self._names[symbol.order] = self.constants[definition]
             elif symbol.name or symbol.order in self._stored:
                 self._names[symbol.order] = self._unique(symbol.name or _default_name(symbol))
 
@@ -175,7 +189,7 @@ class Body:
 
     def _constant(self, symbol: Symbol) -> str:
         values, real = self._held(symbol), self._real
-        head = f"static const {self._type} {self._names[symbol.order]}"
+        head = f"static const {self._type} {_NAME_HERE}"
         if values.ndim == 2:
             rows = "".join(wrapped(real.braces(row) + ",", _INDENT) + "\n" for row in values)
             text = f"{head}[{len(values)}][{values.shape[1]}] = {{\n{rows}}};"
@@ -251,7 +265,7 @@ class Body:
         index = index if symbol.size > 1 else "0"
         if symbol.order not in self._names:
             return self._computed(symbol, index)
-        is_array = symbol.size > 1 or symbol.operation in ("port", "memory")
+        is_array = symbol.size > 1 or symbol.operation in ("port", "memory", "carry")
         return _Code(self._names[symbol.order] + (f"[{index}]" if is_array else ""), _ATOM)
 
     def _number(self, symbol: Symbol, index: str) -> _Code:
@@ -289,7 +303,7 @@ class Body:
             self.helpers.add(operation)
             function = f"{self._prefix}_{operation}"
         else:
-            function = _IN_MATH_H[operation] + self._real.suffix
+            function = IN_MATH_H[operation] + self._real.suffix
         return _Code(f"{function}({', '.join(operand.text for operand in operands)})", _ATOM)
 
 

@@ -1,39 +1,38 @@
-"""Write a digital controller as three C files. ``docs/firmware.md`` describes them."""
+"""Write a digital controller as three C files. ``docs/reference/c.md`` describes them."""
 
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ..._laws import Step
-from .body import Body
 from .header import header
-from .source import self_test, source
-from .trace import Tracer
-from .vectors import make_vectors
+from .program import Program
+from .self_test import self_test
+from .source import source
 from .words import REALS, check_name
 
 
-def c_files(
-    step: Step, certificate: Any, title: str, folder: str | PathLike[str], name: str, real: str
-) -> dict[Path, bytes]:
-    """The path and the contents of the header, the source and the test."""
+def c_files(step: Step, certificate: Any, title: str, name: str, real: str) -> dict[str, str]:
+    """The name and the text of the header, the source and the test."""
     check_name(name)
     if not (isinstance(real, str) and real in REALS):
         raise ValueError(f"real is {real!r:.40}: give 'double' or 'float'")
-    for other in (f"{name}_test", name.removesuffix("_test")):
-        if other != name and Path(folder, f"{other}.h").is_file():
-            raise FileExistsError(
-                f"name {name!r} would share a file with {other!r}, which is in {folder}: give "
-                "another name or folder"
-            )
     if certificate is not None:
         certificate.verify()
-    traced, kind = Tracer(step), REALS[real]
-    body = Body(traced, name, kind)
-    vectors = make_vectors(traced, kind)
-    texts = {
-        f"{name}.h": header(name, title, certificate, traced, kind, vectors),
-        f"{name}.c": source(name, traced, kind, body),
-        f"{name}_test.c": self_test(name, traced, kind, body, vectors),
+    program = Program(step, name, REALS[real])
+    return {
+        f"{name}.h": header(program, title, certificate),
+        f"{name}.c": source(program),
+        f"{name}_test.c": self_test(program),
     }
-    return {Path(folder, file): text.encode() for file, text in texts.items()}
+
+
+def check_neighbours(folder: str | PathLike[str], name: str) -> None:
+    """Refuse a name whose files or macros would be those of another header in the folder."""
+    related = {name.lower(), f"{name.lower()}_test", name.lower().removesuffix("_test")}
+    for other in (path.stem for path in Path(folder).glob("*.h")):
+        if other != name and other.lower() in related:
+            raise FileExistsError(
+                f"name {name!r} would share a file or its macros with {other!r}, which is in "
+                f"{folder}: give another name or folder"
+            )

@@ -24,11 +24,12 @@ class Replay:
             self._inputs, self._runs = inputs.astype(self._dtype), inputs.shape[1]
             self._memory = traced.step.split(state.astype(self._dtype))
             self._values: dict[int, Array] = {}
-            results = [self._value(traced.u)]
-            for part, symbol in traced.following.items():
-                results.append(np.broadcast_to(self._value(symbol), self._memory[part].shape))
-            checked = [self._value(s) for s in traced.symbols if s.checked]
-        return np.where(np.isfinite(np.vstack(checked)).all(axis=0), np.vstack(results), np.nan)
+            results = [] if traced.u is None else [self._value(traced.u)]
+            for part, rows in self._memory.items():
+                value = self._value(traced.following[part]) if part in traced.following else 0.0
+                results.append(np.broadcast_to(value, rows.shape))
+            finite = [np.isfinite(self._value(s)).all(axis=0) for s in traced.symbols if s.checked]
+        return np.where(np.all(finite, axis=0), np.vstack(results), np.nan)
 
     def _value(self, symbol: Symbol) -> Array:
         if symbol.order not in self._values:
@@ -41,7 +42,11 @@ class Replay:
         operation, detail = symbol.operation, symbol.detail
         match operation:
             case "number":
-                return self._dtype(detail)
+                is_exact = float(np.float32(detail)) == detail
+                number: Array = np.full((1, 1), detail, self._dtype)
+                return number if is_exact else self._rounded(number)
+            case "carry":
+                return self._dtype(0)
             case "constant":
                 return self._rounded(detail.astype(self._dtype)[:, None])
             case "port":

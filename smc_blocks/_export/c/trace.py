@@ -1,6 +1,6 @@
 """Record what a step computes, by running it on symbols that NumPy hands back to us."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,17 @@ from numpy.typing import ArrayLike
 
 from ..._laws import Scope, Step
 
-ROUNDED = {"add", "subtract", "multiply", "divide", "sqrt", "hypot"}
+_SAME_IN_C = "sqrt hypot exp expm1 log log1p log2 log10 cbrt sin cos tan sinh cosh tanh"
+IN_MATH_H = {
+    **{name: name for name in _SAME_IN_C.split()},
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    "power": "pow",
+    "absolute": "fabs",
+    "copysign": "copysign",
+}
+"""The function of C for each of NumPy's."""
 EXACT = {"negative", "absolute", "sign", "copysign", "minimum", "maximum"}
+ROUNDED = {"add", "subtract", "multiply", "divide", *IN_MATH_H} - EXACT
 COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 LOGICAL = {"logical_and", "logical_or", "logical_not"}
 """The operations entry by entry, by their names in NumPy. A step may also use ``** 2``, ``where``,
@@ -76,7 +85,7 @@ class Symbol(NDArrayOperatorsMixin):
         if method == "reduce" and name in ("hypot", *_REDUCTIONS.values()):
             return self._reduced(name, **options)
         if method == "__call__" and not options:
-            if name == "square" or (name == "power" and isinstance(args[1], int) and args[1] == 2):
+            if name == "square" or (name == "power" and np.isscalar(args[1]) and args[1] == 2):
                 return args[0] * args[0]
             if name == "matmul":
                 return tracer.product(*args)
@@ -107,24 +116,72 @@ class Symbol(NDArrayOperatorsMixin):
 
 
 class Tracer(Scope):
-    """The whole of one step as ``symbols``, each after those that it is computed from."""
+    """One function of the C as ``symbols``, each after those that it is computed from.
 
-    def __init__(self, step: Step) -> None:
-        self.step = step
+    :param compensated: whether each running sum keeps a ``carry`` of what rounding took from it
+    """
+
+    def __init__(self, step: Step, compensated: bool) -> None:
+        self.step, self._compensated = step, compensated
         self.symbols: list[Symbol] = []
+        self.u: Symbol | None = None
+        self.following: dict[str, Symbol] = {}
+        """The value that it leaves in each memory that it sets."""
+        self.carries: dict[str, Symbol] = {}
+        """Likewise for the memories that exist in C alone."""
+        self.sums: list[str] = []
         self._limits: dict[int, tuple[Symbol, Symbol]] = {}
         self._known: dict[Any, Symbol] = {}
-        given, offset = {}, 0
-        for port, labels in step.signals.ports.items():
-            given[port] = self._leaf("port", len(labels), offset, port)
-            offset += len(labels)
+        self.inputs = 0
+
+    @classmethod
+    def of_step(cls, step: Step, compensated: bool) -> "Tracer":
+        traced = cls(step, compensated)
+        given = {port: traced._port(port, len(own)) for port, own in step.signals.ports.items()}
         for part, (size, note) in step.memory.items():
-            given[part] = self._leaf("memory", size, part, part, note)
-        u, changed = step.compute(self, **given)
-        self.u: Symbol = self._result("next_u", u)
-        self.following: dict[str, Symbol] = {
-            part: self._result(f"next_{part}", changed[part]) for part in step.memory
-        }
+            given[part] = traced._leaf("memory", size, part, part, note)
+        u, changed = step.compute(traced, **given)
+        traced.u = traced._result(f"next_{step.gives}", u)
+        traced._keep({part: changed[part] for part in step.memory})
+        return traced
+
+    @classmethod
+    def of_reset(cls, step: Step) -> "Tracer":
+        """Its inputs are y, then, if the step knows a u, that and whether it was given."""
+        traced = cls(step, False)
+        y = traced._port("measured", step.signals.widths[0])
+        memory = step.take_over(traced, y, None)
+        if step.applied:
+            u, given = traced._port("applied", len(step.applied)), traced._port("given", 1) > 0
+            with_u = step.take_over(traced, y, u)
+            memory = {
+                part: np.where(given, with_u.get(part, 0.0), memory.get(part, 0.0))
+                for part in with_u | memory
+            }
+        traced._keep(memory)
+        return traced
+
+    def _port(self, name: str, size: int) -> Any:
+        self.inputs += size
+        return self._leaf("port", size, self.inputs - size, name)
+
+    def _keep(self, memory: dict[str, Any]) -> None:
+        self.following = {part: self._result(f"next_{part}", memory[part]) for part in memory}
+
+    def accumulate(self, name: str, total: Any, increment: Any) -> Any:
+        """Kahan's compensated sum."""
+        self.sums.append(name)
+        if not self._compensated:
+            return total + increment
+        part = f"{name}_carry"
+        added = increment + self._leaf("carry", len(total), part, part)
+        added = self.let(f"{name}_added", added, "with what the last sum rounded away")
+        result = self.let(f"{name}_sum", total + added)
+        self.carries[part] = self._result(f"next_{part}", added - (result - total))
+        return result
+
+    def stack(self, rows: Sequence[Any]) -> Any:
+        return self.record("concatenate", *rows, size=len(rows))
 
     def constant(self, name: str, value: ArrayLike, note: str = "") -> Any:
         array = np.array(value, dtype=float, ndmin=1)
@@ -147,7 +204,7 @@ class Tracer(Scope):
     @property
     def limits(self) -> tuple[Symbol, Symbol] | None:
         """The least and the greatest u, if the last thing that the step does is to apply them."""
-        return self._limits.get(self.u.order)
+        return None if self.u is None else self._limits.get(self.u.order)
 
     def iterate(
         self, name: str, first: Any, count: int, better: Callable[[Any], Any], note: str = ""

@@ -26,9 +26,16 @@ KEYWORDS = frozenset(
 _SYSTEM_HEADERS = frozenset(
     """alloca assert complex ctype endian errno features fenv float inttypes iso646 limits locale
     math newlib setjmp signal stdalign stdarg stdatomic stdbool stddef stdint stdio stdlib
-    stdnoreturn string strings tgmath threads time uchar unistd wchar wctype""".split()  # noqa: SIM905
+    stdnoreturn string strings tgmath threads time uchar unistd wchar wctype
+    aio dirent dlfcn fcntl fnmatch getopt glob grp iconv langinfo libgen malloc monetary mqueue
+    netdb poll pthread pwd regex sched search semaphore spawn stdbit stdckdint syslog termios utime
+    windows""".split()  # noqa: SIM905
 )
-"""The standard ones, and those that they include in common C libraries."""
+"""Those of C and of POSIX, and those that they include in common C libraries."""
+_SYSTEM_PREFIXES = re.compile(
+    r"argp|atomic|cnd|mtx|nss|obstack|res|sem|thrd|tss|[fi]a?notify|(atomic|inet6|posix|pthread)_.*"
+)
+"""The C library has, or reserves, the name of one of these followed by _init or _state."""
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]")
 
 
@@ -44,6 +51,8 @@ def check_name(name: str) -> None:
         fault = "would give reserved identifiers, which start with _ or hold __"
     elif name.lower() in _SYSTEM_HEADERS:
         fault = f"would hide the system's header <{name.lower()}.h>"
+    elif _SYSTEM_PREFIXES.fullmatch(name):
+        fault = f"would give symbols, such as {name}_init, that belong to the C library"
     elif _WINDOWS_DEVICES.fullmatch(name.lower()):
         fault = "cannot be a file's name on Windows"
     elif len(name) > MAX_NAME:
