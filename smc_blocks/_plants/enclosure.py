@@ -10,6 +10,7 @@ import numpy as np
 from .._base import Array
 from .cover import FLAT, MOST_VERTICES, Cover, Frame, gauge, in_hull
 from .family import Family
+from .scan import features
 from .stacks import check_size
 from .structure import AGREEMENT, Structure
 
@@ -78,7 +79,7 @@ def enclose(family: Family) -> tuple[Array, Samples]:
             f"plant is {MAX_HULL_PARAMETERS}. Fix those that matter least"
         )
     check_size(MOST_VERTICES, family.shape, "enclosing func")
-    samples = sample(family)
+    samples = _with_features(family, sample(family))
     frame = Frame(samples.values, samples.tolerance)
     if not frame.widths.size:
         return frame.centre[None], samples
@@ -159,7 +160,7 @@ def place_outside(family: Family, vertices: Array, curved: int) -> Array | None:
     # A function that turns back just inside a bound leaves the hull only beside a corner.
     corners = family.rng.permutation(family.corners())[: 2 * _SAMPLES // family.count]
     beside = np.vstack([np.abs(corners - _BESIDE * move) for move in np.eye(family.count)])
-    outside = first_outside(np.r_[edges, beside, others])
+    outside = first_outside(np.r_[edges, beside, others, features(family)])
     if outside is not None or not frame.widths.size:
         return outside
     # It may do so through any of the faces that meet there.
@@ -176,6 +177,18 @@ def _search(family: Family, frame: Frame, vertices: Array, starts: Array) -> Arr
         for start, normal in zip(starts, normals, strict=True)
     ]
     return np.r_[tops, family.scattered(_FRESH_SAMPLES)]
+
+
+def _with_features(family: Family, samples: Samples) -> Samples:
+    """Add what the scans find, such as a resonance that the samples fell on either side of."""
+    places = features(family)
+    values = family(places)
+    low, high = samples.values.min(axis=0), samples.values.max(axis=0)
+    beyond = np.maximum(values - high, low - values) - 2 * samples.tolerance
+    excess = (beyond - _SPIKE * (high - low)).max(axis=(1, 2))
+    if (excess > 0).any():
+        raise _too_sharp(family, places[excess.argmax()])
+    return Samples(np.r_[samples.places, places], np.r_[samples.values, values], samples.tolerance)
 
 
 def _peaks(family: Family, samples: Samples) -> Array:

@@ -17,9 +17,11 @@ Bounds: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 _PROBES = 12
 _PROBE_STEP = 1e-5
 """So short that a smooth function's fourth difference is rounding alone."""
-_MOST_NOISE = 1e-9
-_SINGLE_PRECISION = 4e-6
-"""Roughness is rounding only up to these shares: of the largest entry, or of the entry itself."""
+_MOST_NOISE = 1e-7
+_MOST_OWN_NOISE = 1e-4
+"""Roughness is rounding only up to these shares: of the largest entry, or of the entry itself.
+They allow for single precision, and for the difference quotients of ``control.linearize``."""
+_PLAIN_ROUNDING = 1e-12
 
 
 class Family:
@@ -77,6 +79,16 @@ class Family:
         size, noise = self._size_and_noise
         return (share + 16 * EPS) * size + noise
 
+    @property
+    def largest(self) -> float:
+        """The size of the largest entry."""
+        return float(self._size_and_noise[0].max())
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the function is far rougher than a formula in double precision would be."""
+        return bool(self._size_and_noise[1].max() > _PLAIN_ROUNDING * self.largest)
+
     @cached_property
     def _size_and_noise(self) -> tuple[Array, Array]:
         """A zero can come out as 1e-17. Only its roughness tells that from a small entry."""
@@ -85,7 +97,7 @@ class Family:
         runs = np.array([self(start + steps) for start in starts])
         size = np.abs(np.r_[runs[:, 0], self(self.scattered(2 * _PROBES))]).max(axis=0)
         roughness = np.abs(np.diff(runs, 4, axis=1)).max(axis=(0, 1))
-        most = np.maximum(_MOST_NOISE * size.max(), _SINGLE_PRECISION * size)
+        most = np.maximum(_MOST_NOISE * size.max(), _MOST_OWN_NOISE * size)
         return size, np.minimum(4 * roughness, most)
 
     def _parameters(self, place: Array) -> list[float]:

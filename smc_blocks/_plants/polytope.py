@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, Immutable, counted, matrix, number, real_array, vector, warn
-from .corners import check_enclosed, find_segments, find_structure, is_affine
+from .corners import CORNERS_CAVEAT, check_enclosed, find_segments, find_structure, is_affine
 from .enclosure import CAVEAT, MAX_HULL_PARAMETERS, enclose, enclose_affinely
 from .family import Bounds, Family
 from .regions import box_corners
@@ -223,7 +223,8 @@ class Polytope(Immutable):
         """The values of ``func(p1, p2, ...)`` over a box of parameters: the hull of its corners.
 
         The corners must enclose ``func``, as they do for products, 1/J, R/L or a square root. That
-        is tested at many points. For any other function, use :meth:`enclosing`.
+        is tested by dense scans, not proved, and the set's ``caveat`` makes its certificates say
+        so. For any other function, use :meth:`enclosing`.
 
         :param bounds: a (low, high) pair for each parameter, or a dict of them by keyword
 
@@ -233,6 +234,7 @@ class Polytope(Immutable):
         array([0.25, 0.2 , 0.5 , 0.4 ])
         """
         family = Family(func, bounds, _read_matrix)
+        caveat = CORNERS_CAVEAT if family.count else None
         structure = find_structure(family)
         affine = structure is not None and is_affine(family, structure)
         if can_list(2**family.count, family.shape):
@@ -241,14 +243,14 @@ class Polytope(Immutable):
                 structure, affine = None, False
             if not affine:
                 check_enclosed(family, vertices, "Polytope")
-            return cls._of(vertices, structure)
+            return cls._of(vertices, structure, caveat)
         if structure is None or (not affine and isinstance(find_segments(family), int)):
             remedy = (
                 "More are allowed only if func is affine in all its parameters together. For one "
                 "with products or curves, use Polytope.enclosing"
             )
             check_size(2**family.count, family.shape, "bounds", remedy)
-        return cls._of(None, structure)
+        return cls._of(None, structure, caveat)
 
     @classmethod
     def enclosing(cls, func: Callable[..., ArrayLike], bounds: Bounds) -> Self:

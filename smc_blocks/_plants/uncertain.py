@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import ArgumentError, Array, Immutable, counted, number, real_array, shaped, suggestion
-from .corners import Segments, check_enclosed
+from .._base import Array, Immutable, counted, number, real_array, shaped, suggestion
+from .corners import CORNERS_CAVEAT, NotEnclosed, Segments, check_enclosed, is_numerical
 from .enclosure import CAVEAT, Samples, enclose, sample
-from .family import Bounds, Family, read_range
+from .family import Bounds, read_range
 from .nonlinear import NonlinearSystem
-from .signals import SIGNALS, Labels, Signals, labels_of, read_labels
+from .reader import Reader, read_family
+from .signals import SIGNALS, Labels, Signals, read_labels
 from .stacks import check_size, describe, mix, read_caveat, unrolled
 
 if TYPE_CHECKING:
-    from control import NonlinearIOSystem, StateSpace
+    from control import LTI, NonlinearIOSystem, StateSpace
 
 Parameters: TypeAlias = dict[str, tuple[float, float]]
 
@@ -39,11 +40,12 @@ class _Origin:
 
 @dataclass(frozen=True, eq=False, init=False)
 class UncertainSystem(Signals, Immutable):
-    """The convex hull of continuous ``StateSpace`` plants with the same states and signals.
+    """The convex hull of continuous linear plants with the same states and signals.
 
     ``A``, ``B``, ``C`` and ``D`` are stacks, with a matrix for each vertex.
 
-    :param systems: a list of plants, or one plant
+    :param systems: a list of plants, or one plant: each a ``StateSpace``, or each a transfer
+        function. Transfer functions of one order are all realised in one canonical form.
 
     >>> import control as ct
     >>> from smc_blocks import UncertainSystem
@@ -58,6 +60,8 @@ class UncertainSystem(Signals, Immutable):
     _origin: _Origin | None
     caveat: str | None
     """What a certificate must say about how the set was found."""
+    physical_states: bool
+    """False if the states were made up to realise transfer functions, so none can be measured."""
 
     def __init__(self, systems: "UncertainLike") -> None:
         vars(self).update(vars(as_uncertain(systems, "systems")))
@@ -70,11 +74,11 @@ class UncertainSystem(Signals, Immutable):
         parameters: Parameters | None = None,
         origin: _Origin | None = None,
         caveat: str | None = None,
+        physical: bool = True,
     ) -> Self:
         new, stack = cls.__new__(cls), real_array(blocks, "the plant")
-        vars(new).update(
-            _blocks=stack, _labels=labels, _parameters=parameters, _origin=origin, caveat=caveat
-        )
+        vars(new).update(_blocks=stack, _labels=labels, _parameters=parameters, _origin=origin)
+        vars(new).update(caveat=caveat, physical_states=physical)
         return new
 
     @property
@@ -155,7 +159,7 @@ class UncertainSystem(Signals, Immutable):
             # Taken from the first vertex, so that constant entries stay exact.
             mean = self._blocks[0] + (self._blocks - self._blocks[0]).mean(axis=0)
             blocks = mean + share * (self._blocks - mean) if share else mean[None]
-            return self._of(blocks, self._labels, caveat=self.caveat)
+            return self._of(blocks, self._labels, None, None, self.caveat, self.physical_states)
         if self._parameters is None or self._origin is None:
             raise ValueError(
                 "this set does not know how it depends on its parameters: leave out parameter, or "
@@ -170,14 +174,18 @@ class UncertainSystem(Signals, Immutable):
         middle, half = (low + high) / 2, share * (high - low) / 2
         parameters = self._parameters | {parameter: (middle - half, middle + half)}
         blocks = self._origin.within(parameters)
-        return self._of(blocks, self._labels, parameters, self._origin, self.caveat)
+        return self._of(
+            blocks, self._labels, parameters, self._origin, self.caveat, self.physical_states
+        )
 
     @classmethod
-    def from_parameters(cls, func: Callable[..., "StateSpace"], bounds: Bounds) -> Self:
+    def from_parameters(cls, func: Callable[..., "LTI"], bounds: Bounds) -> Self:
         """The plants ``func(...)`` over a box of parameters: the hull of its corners.
 
         The corners must enclose ``func``, as they do for products, 1/J, R/L or a square root. That
-        is tested at many points. For any other function, use :meth:`enclosing`.
+        is tested by dense scans, not proved, and the set's ``caveat`` makes its certificates say
+        so. For any other function, use :meth:`enclosing`. That is done for you if ``func`` returns
+        transfer functions, or shows the numerical error of ``control.linearize``.
 
         :param bounds: a dict of (low, high) by keyword, or a list of them
 
@@ -188,15 +196,22 @@ class UncertainSystem(Signals, Immutable):
         >>> UncertainSystem.from_parameters(coil, {"R": (1.6, 2.4), "L": (2e-3, 3e-3)})
         UncertainSystem(4 vertices, 1 state, 1 input, 1 output)
         """
-        reader = _Reader("the value of func")
-        family = Family(func, bounds, reader.block)
+        family, reader = read_family(func, bounds)
         check_size(2**family.count, family.shape, "bounds", "Fix the parameters that matter least")
         blocks = family(family.corners())
-        values = check_enclosed(family, blocks, "UncertainSystem") or sample(family)
-        return cls._of(blocks, reader.labels, family.bounds, _Origin(family.bounds, values))
+        try:
+            values = check_enclosed(family, blocks, "UncertainSystem") or sample(family)
+        except NotEnclosed:
+            # A curve that comes from our choice of states, or from noise, is not the user's.
+            if reader.physical and not is_numerical(family):
+                raise
+            return cls.enclosing(func, bounds)
+        caveat = CORNERS_CAVEAT if family.count else None
+        origin = _Origin(family.bounds, values)
+        return cls._of(blocks, reader.labels, family.bounds, origin, caveat, reader.physical)
 
     @classmethod
-    def enclosing(cls, func: Callable[..., "StateSpace"], bounds: Bounds) -> Self:
+    def enclosing(cls, func: Callable[..., "LTI"], bounds: Bounds) -> Self:
         """A set that holds any smooth ``func`` over a box of parameters, with a margin.
 
         It is found numerically, and its ``caveat`` makes its certificates say so. Entries that do
@@ -209,11 +224,10 @@ class UncertainSystem(Signals, Immutable):
         >>> UncertainSystem.enclosing(spring, {"w": (2, 3)}).A[0, 0]
         array([0., 1.])
         """
-        reader = _Reader("the value of func")
-        family = Family(func, bounds, reader.block)
+        family, reader = read_family(func, bounds)
         blocks, samples = enclose(family)
         origin = _Origin(family.bounds, samples)
-        return cls._of(blocks, reader.labels, family.bounds, origin, CAVEAT)
+        return cls._of(blocks, reader.labels, family.bounds, origin, CAVEAT, reader.physical)
 
     @staticmethod
     def from_nlsys(
@@ -251,6 +265,7 @@ class UncertainSystem(Signals, Immutable):
         output_labels: Sequence[str] | None = None,
         parameters: Mapping[str, ArrayLike] | None = None,
         caveat: str | None = None,
+        physical_states: bool = True,
     ) -> Self:
         """The set with these stacks of vertices: (N, n, n), (N, n, m), (N, p, n) and (N, p, m).
 
@@ -280,12 +295,14 @@ class UncertainSystem(Signals, Immutable):
             str(name): read_range(pair, f"parameters[{name!r}]")
             for name, pair in (parameters or {}).items()
         }
-        return cls._of(blocks, labels, ranges or None, None, read_caveat(caveat))
+        return cls._of(
+            blocks, labels, ranges or None, None, read_caveat(caveat), bool(physical_states)
+        )
 
     def to_arrays(self) -> dict[str, Any]:
         """The keywords from which :meth:`from_arrays` rebuilds the set."""
         names = [*"ABCD", *(f"{kind}_labels" for kind in SIGNALS), "parameters", "caveat"]
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in [*names, "physical_states"]}
 
     def _saved(self) -> dict[str, Any]:
         labels = {f"{kind}_labels": own for kind, own in zip(SIGNALS, self._labels, strict=True)}
@@ -304,13 +321,14 @@ class UncertainSystem(Signals, Immutable):
         output_labels: tuple[str, ...],
         parameters: tuple[tuple[str, float, float], ...],
         caveat: str | None,
+        physical_states: bool = True,
     ) -> Self:
         labels = (state_labels, input_labels, output_labels)
         ranges = {name: (low, high) for name, low, high in parameters}
-        return cls.from_arrays(A, B, C, D, *labels, ranges, caveat)
+        return cls.from_arrays(A, B, C, D, *labels, ranges, caveat, physical_states)
 
 
-UncertainLike: TypeAlias = "UncertainSystem | StateSpace | Sequence[StateSpace]"
+UncertainLike: TypeAlias = "UncertainSystem | LTI | Sequence[LTI]"
 
 
 def as_uncertain(plant: UncertainLike, name: str) -> UncertainSystem:
@@ -321,74 +339,7 @@ def as_uncertain(plant: UncertainLike, name: str) -> UncertainSystem:
     systems = given if isinstance(given, list | tuple) else [given]
     if not systems:
         raise ValueError(f"{name} is empty: give at least one StateSpace")
-    reader = _Reader(name)
+    reader = Reader(name, systems)
     check_size(len(systems), reader.block(systems[0]).shape, name)
     blocks = np.array([reader.block(system) for system in systems])
-    return UncertainSystem._of(blocks, reader.labels)
-
-
-class _Reader:
-    """Turns each ``StateSpace`` into [[A, B], [C, D]], and checks that their names agree."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.labels: tuple[Labels, ...] = ()
-
-    def block(self, system: Any) -> Array:
-        self._check_kind(system)
-        n, m, p = system.nstates, system.ninputs, system.noutputs
-        given = (
-            tuple(system.state_labels),
-            tuple(system.input_labels),
-            tuple(system.output_labels),
-        )
-        if given != self.labels:
-            labels = read_labels(given, (n, m, p))
-            self.labels = tuple(map(self._merged, self.labels or labels, labels, SIGNALS))
-        rows = (np.hstack([system.A, system.B]), np.hstack([system.C, system.D]))
-        return real_array(np.vstack(rows), self.name)
-
-    def _check_kind(self, system: Any) -> None:
-        import control
-
-        name = self.name
-        if isinstance(system, control.LTI) and system.isdtime(strict=True):
-            raise ArgumentError(
-                f"{name} is discrete (dt = {system.dt}): give the continuous plant, as a "
-                "StateSpace, and give the period to the designer as dt"
-            )
-        if isinstance(system, control.StateSpace):
-            if not (system.nstates and system.ninputs):
-                raise ValueError(f"{name} has no states or no inputs: give a plant that has both")
-        elif isinstance(system, control.LTI):
-            raise ArgumentError(
-                f"{name} is a transfer function, but states are needed: the controller measures "
-                "them. Give control.ss(A, B, C, D), in states that you can measure"
-            )
-        elif isinstance(system, control.NonlinearIOSystem | NonlinearSystem):
-            raise ArgumentError(
-                f"{name} is nonlinear: give a StateSpace, such as control.linearize makes. Only "
-                "design_controller and certify_controller take a nonlinear plant, from "
-                "UncertainSystem.from_nlsys"
-            )
-        else:
-            raise ArgumentError(
-                f"{name} is of type {type(system).__name__}, not a python-control StateSpace: give "
-                "control.ss(A, B, C, D). For a function of parameters, use "
-                "UncertainSystem.from_parameters; for sigma' = B u alone, Polytope"
-            )
-
-    def _merged(self, known: Labels, new: Labels, kind: str) -> Labels:
-        """Names that were given win over python-control's own."""
-        if len(known) != len(new):
-            raise ValueError(
-                f"the plants of {self.name} differ in size, with {counted(len(known), kind)} and "
-                f"{len(new)}: give them the same states and signals"
-            )
-        named = {known, new} - {labels_of(None, kind, len(new))}
-        if len(named) > 1:
-            raise ValueError(
-                f"the plants of {self.name} name their {kind}s differently, {list(known)} and "
-                f"{list(new)}: give them the same {kind}s, in the same order"
-            )
-        return named.pop() if named else new
+    return UncertainSystem._of(blocks, reader.labels, physical=reader.physical)

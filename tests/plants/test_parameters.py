@@ -53,7 +53,7 @@ def test_a_function_that_its_corners_enclose_is_taken(name, seed):
     func, bounds = in_units(ENCLOSED[name], seed)
     polytope = Polytope.from_parameters(func, bounds)
     assert np.array_equal(polytope.vertices, [func(a, b) for a in bounds[0] for b in bounds[1]])
-    assert polytope.caveat is None
+    assert "tested, not proved" in polytope.caveat
     if "rounding" not in name:
         assert all(encloses(polytope, func(*point)) for point in draws(bounds, 50))
 
@@ -106,3 +106,29 @@ def test_a_known_parameter_has_no_corners():
 def test_bad_input(make, func, bounds, message):
     with pytest.raises(ValueError, match=message):
         make(func, bounds)
+
+
+def resonance(speed, at, width):
+    ratio = speed / at
+    return 1.5 * width / np.hypot(1 - ratio**2, width * ratio)
+
+
+@pytest.mark.parametrize("width", [3e-2, 1e-3, 1e-5])
+@pytest.mark.parametrize(("at", "bounds"), [(225, (100, 1000)), (3.3, (1, 10000))])
+def test_a_narrow_resonance_is_not_missed(at, bounds, width):
+    def rotor(speed, gain):
+        return gain * (speed / bounds[1] + resonance(speed, at, width))
+
+    with pytest.raises(ValueError, match="curved in speed"):
+        Polytope.from_parameters(rotor, [bounds, (1, 1.1)])
+    found = Polytope.enclosing(rotor, [bounds, (1, 1.1)])
+    assert found.vertices.max() >= rotor(at, 1.1)
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+def test_a_bump_with_no_skirts_is_not_missed(slope):
+    def func(a, b, c):
+        return [[slope * a + 2 * np.exp(-(((a - 0.3137) / 4e-4) ** 2)), b + c]]
+
+    with pytest.raises(ValueError, match="curved in a"):
+        Polytope.from_parameters(func, [(0, 1)] * 3)

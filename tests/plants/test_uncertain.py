@@ -40,7 +40,7 @@ def plant():
 
 def test_the_corners_hold_every_plant(plant):
     assert repr(plant) == "UncertainSystem(32 vertices, 3 states, 2 inputs, 1 output)"
-    assert (plant.parameters, plant.caveat) == (BOUNDS, None)
+    assert plant.parameters == BOUNDS and "tested, not proved" in plant.caveat
     assert all(encloses(blocks(plant), blocks(servo(*point))) for point in draws(BOUNDS, 50))
 
 
@@ -103,11 +103,6 @@ def test_narrowing_the_whole_set(plant):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: UncertainSystem(ct.tf(1, [1, 1])), "transfer function, but states are needed"),
-        (
-            lambda: UncertainSystem.from_parameters(lambda a: ct.tf(a, [1, 1]), [(1, 2)]),
-            "states are",
-        ),
         (lambda: UncertainSystem([LAG, ct.c2d(LAG, 0.1)]), r"discrete \(dt = 0.1\)"),
         (lambda: UncertainSystem(ct.nlsys(lambda *_: 0, states=1, inputs=1)), "linearize"),
         (lambda: UncertainSystem(np.eye(2)), "not a python-control StateSpace"),

@@ -30,7 +30,7 @@ Record(
 Record(
     "uncertain system",
     plants.UncertainSystem,
-    "A B C D state_labels input_labels output_labels parameters caveat",
+    "A B C D state_labels input_labels output_labels parameters caveat physical_states",
     plants.UncertainSystem._restored,
     plants.UncertainSystem._saved,
 )
