@@ -1,6 +1,7 @@
 """Design and simulate with the installed wheel, far from the checkout."""
 
 import sys
+from importlib.metadata import version
 from importlib.resources import files
 from importlib.util import find_spec
 
@@ -9,6 +10,7 @@ from designers import design_vsc
 from smc_blocks.testing import assert_reaches, run_diagram
 
 assert smc_blocks.__file__.startswith(sys.prefix)
+assert version("smc-blocks") == smc_blocks.__version__
 assert find_spec("diagrams") is None
 assert all((files(package) / "py.typed").is_file() for package in ("smc_blocks", "designers"))
 

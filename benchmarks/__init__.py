@@ -1,1 +1,1 @@
-"""Measurements, each as ratios within one run. ``docs/benchmarks.md`` gives the figures."""
+"""Measurements, each as ratios within one run. ``docs/reference/benchmarks.md`` has them."""

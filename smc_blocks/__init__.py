@@ -4,7 +4,7 @@ from ._base import CertificateError, ChatteringError, WiringError
 from ._certificates import Certificate, PlantCertificate, SampledCertificate, TwistingCertificate
 from ._export import DigitalController
 from ._filippov import FilippovSolver
-from ._plants import Ball, Box, Hull, Polytope, Ranges, UncertainSystem
+from ._plants import Ball, Box, Hull, NonlinearSystem, Polytope, Ranges, UncertainSystem
 from ._runs import (
     Case,
     Response,
@@ -27,6 +27,8 @@ from .blocks import (
     load,
 )
 
+__version__ = "0.3.0"
+
 __all__ = [
     "UVC",
     "VSC",
@@ -40,6 +42,7 @@ __all__ = [
     "DigitalController",
     "FilippovSolver",
     "Hull",
+    "NonlinearSystem",
     "PlantCertificate",
     "Polytope",
     "PolytopicPlant",

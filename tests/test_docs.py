@@ -1,8 +1,7 @@
-"""The manual's and the docstrings' code runs, links lead somewhere, and the reference is true."""
+"""The manual's and the docstrings' code runs, and links lead somewhere."""
 
 import doctest
 import importlib
-import inspect
 import os
 import pkgutil
 import re
@@ -17,17 +16,19 @@ from bdsim import BDSim
 import designers
 import smc_blocks
 import smc_blocks.testing
-from smc_blocks.blocks import SlidingSurface
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
-MANUAL = sorted(ROOT.glob("docs/*.md"))
-REFERENCE = (ROOT / "docs/reference.md").read_text("utf-8")
+MANUAL = sorted(ROOT.glob("docs/*.md")) + sorted(ROOT.glob("docs/[!_]*/*.md"))
 PUBLIC = {
     name: getattr(module, name)
     for module in (designers, smc_blocks, smc_blocks.testing)
     for name in module.__all__
 }
+
+
+def title(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def code(page):
@@ -57,6 +58,7 @@ def script(tmp_path, monkeypatch):
     return tmp_path / "page.py"
 
 
+@pytest.mark.slow
 def test_the_readme_runs_in_a_fresh_interpreter(script):
     script.write_text(code(README), "utf-8")
     environment = os.environ | {"MPLBACKEND": "Agg"}
@@ -65,7 +67,8 @@ def test_the_readme_runs_in_a_fresh_interpreter(script):
     assert "servo_step" in Path("firmware/servo.c").read_text("utf-8")
 
 
-@pytest.mark.parametrize("page", [p for p in MANUAL if code(p).strip()], ids=lambda page: page.stem)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [p for p in MANUAL if code(p).strip()], ids=title)
 def test_a_page_runs(page, script):
     script.write_text(code(page), "utf-8")
     runpy.run_path(str(script), run_name="__main__")
@@ -96,36 +99,18 @@ def links(page):
     return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
 
 
-@pytest.mark.parametrize("page", [README, *MANUAL], ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*sorted(ROOT.glob("*.md")), *MANUAL], ids=title)
 def test_links(page):
     for target, anchor in links(page):
-        assert target.exists()
-        assert not anchor or anchor in anchors(target)
+        assert target.exists(), target
+        assert not anchor or anchor in anchors(target), f"{target}#{anchor}"
 
 
-def test_the_readme_lists_every_page_and_every_picture_is_shown():
-    assert set(MANUAL) <= {target for target, _ in links(README)}
+def test_every_picture_is_shown():
     linked = {target for page in (README, *MANUAL) for target, _ in links(page)}
-    assert set(ROOT.glob("docs/*.png")) <= linked
+    assert {*ROOT.glob("docs/*.png"), *ROOT.glob("docs/[!_]*/*.png")} <= linked
 
 
-def signature(function):
-    """As the reference writes it, with no annotations."""
-    parameters = inspect.signature(function).parameters.values()
-    bare = [one.replace(annotation=one.empty) for one in parameters if one.name != "self"]
-    return str(inspect.Signature(bare)).replace("'", '"')
-
-
-def test_the_reference_is_complete():
-    ending = {name: "\\(" if inspect.isfunction(value) else "\\b" for name, value in PUBLIC.items()}
-    assert [name for name in PUBLIC if not re.search(f"`{name}{ending[name]}", REFERENCE)] == []
-
-
-def test_the_reference_gives_true_signatures():
-    classes = [*filter(inspect.isclass, PUBLIC.values()), SlidingSurface]
-    calls = re.findall(r"`(?:(\w+)\.)?(\w+)(\([^`]*\))`", REFERENCE)
-    assert calls
-    for owner, name, written in calls:
-        owners = [PUBLIC[owner]] if owner in PUBLIC else classes
-        meant = [PUBLIC[name]] if name in PUBLIC else [getattr(one, name, None) for one in owners]
-        assert written in [signature(one) for one in meant if callable(one)], name
+def test_the_guides_are_short():
+    texts = [page.read_text("utf-8") for page in ROOT.glob("docs/guides/*.md")]
+    assert 0 < sum(len(text.split()) for text in texts) < 10_000

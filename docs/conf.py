@@ -1,0 +1,25 @@
+"""The site: ``sphinx-build docs docs/_build/html``. Building and reading it need no network."""
+
+import sys
+from pathlib import Path
+
+from smc_blocks import __version__
+
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+
+project = "smc_blocks"
+release = __version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx-mathjax-offline", "gallery", "public"]
+exclude_patterns = ["_build"]
+myst_enable_extensions = ["amsmath", "deflist", "dollarmath"]
+myst_heading_anchors = 4
+
+autodoc_member_order = "groupwise"
+autodoc_typehints = "none"
+default_role = "py:obj"
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_show_copyright = False
