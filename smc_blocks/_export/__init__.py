@@ -1,4 +1,4 @@
-"""What leaves Python: the digital controller, JSON and C."""
+"""What leaves Python: the digital controller, JSON, C and the FMU."""
 
 from .digital import DigitalController, renamed
 from .files import Design, read, write

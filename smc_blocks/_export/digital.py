@@ -13,6 +13,7 @@ from .._hosts import Names, io_system, labels
 from .._laws import Law, Signals, Step, SwitchingStep
 from .c import c_files, check_neighbours
 from .files import Design, write
+from .fmu import write_fmu
 from .kind import kind_of
 from .replace import folder_made, replace_files
 
@@ -166,6 +167,24 @@ class DigitalController(Tabulated):
         with folder_made(Path(folder)):
             replace_files(files)
         return list(files)
+
+    def export_fmu(self, path: str | PathLike[str]) -> Path:
+        """Write the step as an FMI 2.0 co-simulation FMU, and return its path.
+
+        It holds the C, a binary for this platform, and the printed certificate. It needs FMPy,
+        which is the extra ``fmu``. An importer sees the outputs one communication step late, which
+        counts against the certificate's ``delay``.
+
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> from smc_blocks import VSC
+        >>> digital = VSC([[-2.0]], layer=0.1).digital(0.01, explicit=True)
+        >>> with TemporaryDirectory() as folder:
+        ...     digital.export_fmu(Path(folder, "relay.fmu")).name
+        'relay.fmu'
+        """
+        write_fmu(path, self._algorithm, self._certificate, self.title, self.table())
+        return Path(path)
 
     @property
     def title(self) -> str:

@@ -45,6 +45,11 @@ def replace_files(contents: Mapping[Path, bytes]) -> None:
             scratch.unlink(missing_ok=True)
 
 
+def check_folder_exists(path: str | os.PathLike[str]) -> None:
+    if not Path(path).resolve().parent.is_dir():
+        raise FileNotFoundError(f"path {str(path)!r} is in a folder that does not exist: create it")
+
+
 @contextmanager
 def folder_made(folder: Path) -> Iterator[None]:
     """Make a folder and its parents, and remove those again if the work in it fails."""

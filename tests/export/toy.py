@@ -42,6 +42,7 @@ class ToyCertificate(Immutable, Tabulated):
     holds: bool = True
 
     title = "Toy certificate"
+    delay = 1
 
     def verify(self):
         if not self.holds:

@@ -62,10 +62,14 @@ def check_name(name: str) -> None:
     raise ValueError(f"name {name!r:.80} {fault}: give one such as 'servo' or 'pitch_loop'")
 
 
+def printable(text: str) -> str:
+    """With each character that does not print shown as its code."""
+    return "".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in text)
+
+
 def comment_line(text: str) -> str:
     """One line that cannot end a comment, start one, form a trigraph or join the next line."""
-    shown = "".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in text).rstrip()
-    shown = re.sub(r"\\$", "<U+005C>", shown)
+    shown = re.sub(r"\\$", "<U+005C>", printable(text).rstrip())
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", shown)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._base import CertificateError, same, warn, whole
 from ..._laws import AnyLaw, Step
 from ..kind import KINDS
-from ..replace import replace_files
+from ..replace import check_folder_exists, replace_files
 from .codec import Decoder, NewerError, encode, expect_keys, shared
 from .migrations import MIGRATIONS
 
@@ -34,8 +34,7 @@ class Design(NamedTuple):
 
 def write(path: str | PathLike[str], design: Design) -> None:
     """Replace ``path`` in one step, and only by a file that loads."""
-    if not Path(path).resolve().parent.is_dir():
-        raise FileNotFoundError(f"path {str(path)!r} is in a folder that does not exist: create it")
+    check_folder_exists(path)
     _verify(design)
     contents = shared({key: encode(getattr(design, key)) for key in _CONTENTS})
     head = {"format": FORMAT, "version": VERSION, "name": design.name}
