@@ -1,7 +1,7 @@
 """A traced step as the constants and the statements of a C function."""
 
 from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,8 +50,6 @@ _TAKEN = {
     *(name + suffix for name in IN_MATH_H.values() for suffix in ("", "f")),
 }
 _INDENT = " " * 4
-_NAME_HERE = "<" + "\0" * 18 + ">"
-"""Stands for the name of a constant, and is about as long."""
 
 
 class _Code(NamedTuple):
@@ -74,9 +72,10 @@ class Body:
         self._type = f"{prefix}_real"
         self._names: dict[int, str] = {}
         self._taken = {*_TAKEN, *(f"{prefix}_{name}" for name in _TAKEN)}
-        self._taken |= {"y", "u", *after.constants.values()} if after else {traced.step.gives}
-        self.constants: dict[str, str] = {} if after is None else after.constants
-        """The name of each constant in the file, by the text of its definition."""
+        self._taken |= {"y", "u", *after._constants.values()} if after else {traced.step.gives}
+        self._constants: dict[tuple[Any, ...], str] = after._constants if after else {}
+        self.definitions: list[str] = after.definitions if after else []
+        """Of every constant in the file."""
         self.helpers: set[str] = set() if after is None else after.helpers
         self._live = self._needed()
         self._stored = self._worth_storing()
@@ -87,10 +86,6 @@ class Body:
             if s.operation == "port"
         ]
         self.statements = self._block(None, _INDENT)
-
-    def definitions(self) -> str:
-        """Of every constant in the file."""
-        return "\n".join(text.replace(_NAME_HERE, name) for text, name in self.constants.items())
 
     @property
     def checks(self) -> list[str]:
@@ -172,10 +167,7 @@ class Body:
             elif symbol.operation == "iterate":
                 self._names[symbol.order] = self._names[symbol.operands[1].order]
             elif symbol.operation == "constant":
-                definition = self._constant(symbol)
-                if definition not in self.constants:
-                    self.constants[definition] = f"{self._prefix}_{self._unique(symbol.name)}"
-                self._names[symbol.order] = self.constants[definition]
+                self._names[symbol.order] = self._constant(symbol)
             elif symbol.name or symbol.order in self._stored:
                 self._names[symbol.order] = self._unique(symbol.name or _default_name(symbol))
 
@@ -188,8 +180,13 @@ class Body:
         return name
 
     def _constant(self, symbol: Symbol) -> str:
+        """Its name. It is defined, unless the file has it already."""
         values, real = self._held(symbol), self._real
-        head = f"static const {self._type} {_NAME_HERE}"
+        key = (symbol.name, values.shape, values.tobytes())
+        if key in self._constants:
+            return self._constants[key]
+        name = self._constants[key] = f"{self._prefix}_{self._unique(symbol.name)}"
+        head = f"static const {self._type} {name}"
         if values.ndim == 2:
             rows = "".join(wrapped(real.braces(row) + ",", _INDENT) + "\n" for row in values)
             text = f"{head}[{len(values)}][{values.shape[1]}] = {{\n{rows}}};"
@@ -197,7 +194,8 @@ class Body:
             text = f"{head} = {real.literal(values[0])};"
         else:
             text = wrapped(f"{head}[{len(values)}] = {real.braces(values)};")
-        return "\n".join([*_note(symbol, ""), text])
+        self.definitions += [*_note(symbol, ""), text]
+        return name
 
     def _block(self, loop: int | None, indent: str) -> list[str]:
         """The statements of the function itself, or of the iteration whose variable is ``loop``."""

@@ -112,9 +112,9 @@ def _table(rows: Rows) -> list[str]:
 
 def _reset_contract(program: Program) -> str:
     step, name = program.step, program.name
-    given = f"y holds the first {counted(step.signals.widths[0], 'input')} of the step."
+    given = f"y is in[0] to in[{step.signals.widths[0] - 1}] of the step."
     if step.applied:
-        given += f" u holds the {counted(len(step.applied), 'value')} being applied, or is null."
+        given += f" u is the {counted(len(step.applied), 'input')} of the plant, or null."
     if not program.traced_reset.following:
         does = f"This step has no state that could take over, so this acts as {name}_init."
     elif step.gives == "u":

@@ -105,7 +105,7 @@ def source(program: Program) -> str:
     return _SOURCE.substitute(
         program.words,
         guards=guards + (_SUMS_IN_ORDER if program.traced.carries else ""),
-        constants=body.definitions(),
+        constants="\n".join(body.definitions),
         safe_u=safe_u(program, f"{name}_safe_u"),
         helpers=helpers,
         init=init.rstrip() or "    state->unused = 0;",
