@@ -60,21 +60,29 @@ class ControllerStep(Step):
         wanted = scope.let("wanted", wanted, "F v + K s + bias")
         u = scope.limit(wanted, law.u_min, law.u_max)
         if law.order:
-            # The terms of G v + H s + W u nearly cancel, which single precision cannot afford. So
-            # this is the rate within the layer, plus two terms that are exactly zero there.
-            on_s = law.H + law.W @ law.K
-            linear = np.c_[law.G + law.W @ law.F, law.drift + law.W @ law.bias]
             if width is not None:
-                linear, s = law.layer().rate, scope.let("clipped", s - sigma / width, "off s")
+                s = scope.let("clipped", s - sigma / width, "what the switch takes from s")
+            linear, on_s = self._rate
             terms = {"G": (linear[:, :-1], v), "H": (on_s, s), "W": (law.W, u - wanted)}
             rate = scope.let("rate", _affine(scope, "drift", linear[:, -1], **terms), "of xc")
             changed["xc"] = scope.accumulate("xc", state[0], rate)
         return u, changed
 
+    @cached_property
+    def _rate(self) -> tuple[Array, Array]:
+        """xc' as a matrix on [v; 1] while nothing saturates, and one on what is clipped from s.
+
+        The terms of G v + H s + W u nearly cancel, which single precision cannot afford. In this
+        form, the terms in s and u are exactly zero within the layer and the limits.
+        """
+        law = self.law
+        unswitched = np.c_[law.G + law.W @ law.F, law.drift + law.W @ law.bias]
+        return unswitched if law.widths is None else law.layer().rate, law.H + law.W @ law.K
+
     def take_over(self, scope: Scope, y: Array, u: Array | None) -> dict[str, Array]:
         """As if it had been holding the plant at y with u. With no u, it is switched on afresh."""
         law, planner = self.law, self.law.planner
-        if u is None or not self.states:
+        if u is None or not self.states or (law.widths is None and law.balance is None):
             return {}
         one, u = scope.constant("one", 1.0), scope.limit(u, law.u_min, law.u_max)
         memory = {"started": one} if "started" in self.memory else {}
@@ -96,8 +104,6 @@ class ControllerStep(Step):
         law, sensors = self.law, len(self.law.sensor_labels)
         if law.balance is not None:
             return law.balance
-        if law.widths is None:
-            raise ValueError("an ideal law with no balance cannot take over: leave out u")
         layer, own = law.layer(), slice(sensors, sensors + law.p + law.order)
         sizes = np.linalg.norm(np.r_[layer.u, layer.rate][:, own], axis=0)
         sizes = np.where(sizes > 0, sizes, 1.0)

@@ -371,6 +371,24 @@ def test_a_memory_may_take_anothers_old_value(tmp_path):
     assert [firmware.step([0, 0, 0, r])[1].tolist() for r in (1, 2, 3)] == [[0, 0], [1, 0], [2, 1]]
 
 
+@needs_c
+def test_a_long_delay_line_costs_in_proportion_to_its_length(tmp_path):
+    shift = np.eye(200, k=-1) - np.eye(200)
+
+    class Delay(ToyStep):
+        memory = property(lambda self: {"past": (200, "r, at each of the last samples")})
+
+        def compute(self, scope, x, r, past):
+            last = scope.constant("last", np.eye(1, 400, 199)) @ np.concatenate([past, past])
+            entering = scope.constant("first", np.eye(200, 1)) @ r
+            change = scope.constant("shift", shift) @ past + entering
+            return np.concatenate([last, r]), {"past": past + change}
+
+    firmware = Firmware(DigitalController(Delay(ToyLaw(GAIN), 0.01)), tmp_path)
+    assert [firmware.step([0, 0, 0, r])[1][0] for r in range(203)][-4:] == [0, 0, 1, 2]
+    assert (tmp_path / "servo.c").stat().st_size < 20_000
+
+
 def test_the_same_design_gives_the_same_files(tmp_path):
     first, second = (Toy().digital(0.01).export_c(tmp_path / k, "a") for k in "12")
     assert [file.read_bytes() for file in first] == [file.read_bytes() for file in second]

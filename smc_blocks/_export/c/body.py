@@ -50,6 +50,9 @@ _TAKEN = {
     *(name + suffix for name in IN_MATH_H.values() for suffix in ("", "f")),
 }
 _INDENT = " " * 4
+_SPARSE_SIZE, _SPARSE_SHARE = 256, 1 / 3
+"""A matrix with more entries than this, of which less than this share are not zero, keeps only
+those. A predictor for a long dead time is such a matrix."""
 
 
 class _Code(NamedTuple):
@@ -187,7 +190,15 @@ class Body:
             return self._constants[key]
         name = self._constants[key] = f"{self._prefix}_{self._unique(symbol.name)}"
         head = f"static const {self._type} {name}"
-        if values.ndim == 2:
+        if _is_sparse(symbol):
+            row, column = np.nonzero(symbol.detail)
+            starts = np.searchsorted(row, np.arange(len(values) + 1))
+            lines = [f"{head}[{len(row)}] = {real.braces(values[row, column])};"] + [
+                f"static const int {name}_{part}[{len(at)}] = {{{', '.join(map(str, at))}}};"
+                for part, at in (("Columns", column), ("RowStarts", starts))
+            ]
+            text = "\n".join(map(wrapped, lines))
+        elif values.ndim == 2:
             rows = "".join(wrapped(real.braces(row) + ",", _INDENT) + "\n" for row in values)
             text = f"{head}[{len(values)}][{values.shape[1]}] = {{\n{rows}}};"
         elif len(values) == 1:
@@ -214,12 +225,14 @@ class Body:
         match symbol.operation:
             case "product" if _needs_statements(symbol):
                 signal, row = symbol.operands[1], "i" if size > 1 else "0"
-                factor = self._number(signal, "j").within(_PREFIX)
-                term = f"{self._names[first.order]}[{row}][j] * {factor}"
+                matrix, column = self._names[first.order], "j"
+                weight, span = f"{matrix}[{row}][j]", ("0", str(signal.size))
+                if _is_sparse(first):
+                    weight, column = f"{matrix}[j]", f"{matrix}_Columns[j]"
+                    span = f"{matrix}_RowStarts[{row}]", f"{matrix}_RowStarts[{_shifted(row, 1)}]"
+                term = f"{weight} * {self._number(signal, column).within(_PREFIX)}"
                 at, total = inner if size > 1 else indent, entry.format("i")
-                adding = _loop(
-                    "j", 0, signal.size, [wrapped(f"{total} += {term};", at + _INDENT)], at
-                )
+                adding = _loop("j", *span, [wrapped(f"{total} += {term};", at + _INDENT)], at)
                 if size == 1:
                     return [f"{indent}{kind} {name} = {zero};", *adding]
                 return lines + _loop("i", 0, size, [f"{at}{total} = {zero};", *adding], indent)
@@ -311,6 +324,12 @@ def _needs_statements(symbol: Symbol) -> bool:
     return symbol.operation in ("reduce", "concatenate", "iterate")
 
 
+def _is_sparse(constant: Symbol) -> bool:
+    values = constant.detail
+    is_large = values.ndim == 2 and values.shape[1] > 1 and values.size > _SPARSE_SIZE
+    return bool(is_large and 0 < np.count_nonzero(values) < _SPARSE_SHARE * values.size)
+
+
 def _default_name(symbol: Symbol) -> str:
     if symbol.operation == "product":
         return "_".join(operand.name or "times" for operand in symbol.operands)
@@ -328,7 +347,9 @@ def _shifted(index: str, offset: int) -> str:
     return f"{index} + {offset}" if offset else index
 
 
-def _loop(index: str, start: int, stop: int, lines: list[str], indent: str) -> list[str]:
+def _loop(
+    index: str, start: int | str, stop: int | str, lines: list[str], indent: str
+) -> list[str]:
     return [
         f"{indent}for (int {index} = {start}; {index} < {stop}; ++{index}) {{",
         *lines,
