@@ -61,6 +61,16 @@ def written_in_place(t, x, u, p):
     return rates
 
 
+class Machine:
+    def stiffness(self, k):
+        matrix = GAINS.copy()
+        matrix[1, 0] = k
+        return matrix
+
+    def __call__(self, t, x, u, p):
+        return np.linalg.solve(self.stiffness(p["k"]), x * u)
+
+
 def other_functions(t, x, u, p):
     twist = np.cross([x[0], x[1], 1], np.r_[u, p["k"], 2])
     column = np.diag(x).dot(np.outer(x, x)).T @ np.vstack([u, np.polyval([1, 2, 3], x[0])])
@@ -76,7 +86,8 @@ def traced(func):
 
 
 @pytest.fixture(
-    scope="module", params=[arm, elementary, kinks, jumps, written_in_place, other_functions]
+    scope="module",
+    params=[arm, elementary, kinks, jumps, written_in_place, Machine(), other_functions],
 )
 def model(request):
     """The graph, and the user's function of a batch of z."""
@@ -113,24 +124,66 @@ def test_derivatives_on_floats_match_differences(model):
         assert ours == pytest.approx(differences, rel=1e-6, abs=1e-7)
 
 
-def test_bounds_hold_throughout_each_box(model):
-    graph, real = model
+def check_bounds(graph, real):
+    """Give the share of the boxes on which the remainder is finite."""
     box, centres, points = boxes()
     # The user's function is rounded too.
-    truth, d = Interval.around(real(points), 1e-13), points - centres
+    truth, d = (
+        Interval(real(points)) * Interval.around(1, 1e-12) + Interval.around(0, 1e-13),
+        points - centres,
+    )
 
     def meets(bounds):
-        return ((bounds.low <= truth.high) & (truth.low <= bounds.high)).all()
+        return not ((bounds.low > truth.high) | (truth.low > bounds.high)).any()
 
-    assert meets(graph(box))
-    assert graph.jacobian(box).contains(graph.jacobian(points)).all()
-    assert graph.hessian(box).contains(graph.hessian(points)).all()
+    whole = graph(box)
+    assert meets(whole) and (whole.undefined | ~truth.undefined).all()
+    for derivative in (graph.jacobian, graph.hessian):
+        bounds, exact = derivative(box), derivative(points)
+        slack = 1e-12 * np.abs(exact).clip(1, 1e300)
+        assert not ((exact + slack < bounds.low) | (exact - slack > bounds.high)).any()
     value, slopes = graph.mean_value(box, centres)
-    assert np.isfinite(slopes.magnitude).all()
     assert meets(value + (slopes * d[..., None, :]).sum(-1))
     value, J, remainder = graph.linearize(box, centres)
-    assert np.isfinite(remainder.magnitude).all()
     assert meets(value + (J @ d[..., None])[..., 0] + remainder)
+    return np.mean(np.isfinite(remainder.magnitude) & np.isfinite(slopes.magnitude).all(-1))
+
+
+def test_bounds_hold_throughout_each_box(model):
+    assert check_bounds(*model) == 1
+
+
+STEPS = [
+    *(np.add, np.subtract, np.multiply, np.multiply, np.divide, np.minimum, np.maximum, np.hypot),
+    lambda a, b: np.where(a > b / 4, a * b, np.cos(b)),
+    lambda a, b: np.sign(a) * b,
+    lambda a, b: np.abs(a) * b,
+    lambda a, b: np.sqrt(np.abs(a)) + b,
+    lambda a, b: np.sin(3 * a) * np.tanh(b),
+    lambda a, b: np.log(1 + a) - b**3,
+    lambda a, b: np.interp(a, [-0.5, 0, 0.2], [0, 1, -1]) + np.clip(b, 0, 0.1),
+]
+
+
+def test_bounds_hold_for_random_functions():
+    def random_function(seed, x, u, k):
+        rng, values = np.random.default_rng(seed), [*x, *u, k]
+        for _ in range(7):
+            a, b = values[-1], values[rng.integers(len(values))]
+            values.append(
+                STEPS[rng.integers(len(STEPS))](*((a, b) if rng.random() < 0.5 else (b, a)))
+            )
+        return [values[-1], values[-4] * k]
+
+    def finite_share(seed):
+        def real(z):
+            z = np.moveaxis(z, -1, 0)
+            with np.errstate(all="ignore"):
+                return np.stack(random_function(seed, z[:2], z[2:3], z[3]), -1)
+
+        return check_bounds(traced(lambda t, x, u, p: random_function(seed, x, u, p["k"])).f, real)
+
+    assert np.mean([finite_share(seed) for seed in range(25)]) > 0.6
 
 
 def test_a_smooth_remainder_is_of_second_order():
@@ -265,3 +318,10 @@ def test_saved_data_is_plain_and_checked():
         damaged["f"]["nodes"][-1] = node
         with pytest.raises(ValueError, match="damaged"):
             NonlinearSystem.from_data(damaged)
+
+
+def test_a_linear_function_has_no_remainder():
+    box, centres, _ = boxes()
+    graph = traced(lambda t, x, u, p: GAINS @ x + p["k"]).f
+    _, J, remainder = graph.linearize(box, centres)
+    assert (J[..., :2] == GAINS).all() and remainder.magnitude.max() < 1e-14

@@ -78,15 +78,8 @@ class Graph(Immutable):
         A jump that the box may meet adds its whole height to ``value``, and nothing to ``J``.
         """
         box = box.hull(centre)
-        point = Interval(np.broadcast_to(centre, box.shape))
-        if self.continuous:
-            return self(point), self.jacobian(box)
-
-        def either_side(box: Interval, point: Interval) -> Interval:
-            return self._results(self._enclose(point, guards=self._enclose(box)))
-
         slopes = self._derivatives(self._frozen_jacobian, box, np.arange(self.size))
-        return self._in_parts(either_side, box, point), slopes
+        return self._middle(box, centre), slopes
 
     def linearize(self, box: Interval, centre: Array) -> tuple[Array, Array, Interval]:
         """Floats ``value`` and ``J``, and bounds on g(z) - value - J (z - centre) over the box.
@@ -94,20 +87,20 @@ class Graph(Immutable):
         The bounds are the best of Taylor's theorem at orders 0, 1 and 2.
         """
         box = box.hull(centre)
-        point = Interval(np.broadcast_to(centre, box.shape))
-        d = (box - point)[..., None, :]
-        value, J = self(point.low), self.jacobian(point.low)
+        centre = np.broadcast_to(centre, box.shape)
+        d = box - centre
+        value, J = self(centre), self.jacobian(centre)
         J = np.where(np.isfinite(J), J, 0)
-        middle, slopes = self.mean_value(box, centre)
-        whole = self(box)
 
-        products = d[..., None] * d[..., None, :]
-        least = np.where(np.eye(self.size, dtype=bool), 0, -np.inf)  # A square is not negative.
-        products = Interval(np.maximum(products.low, least), products.high)
-        curvature = 0.5 * (self.hessian(box) * products).sum((-2, -1))
-        second = middle - value + ((self.jacobian(point) - J) * d).sum(-1) + curvature
-        first = middle - value + ((slopes - J) * d).sum(-1)
-        remainder = (whole - value - (J * d).sum(-1)).intersect(first).intersect(second)
+        def beyond_J(jacobian: Graph, z: Interval) -> Interval:
+            slopes = jacobian(z).reshape(*z.shape[:-1], len(self), self.size)
+            return ((slopes - J) * d[..., None, :]).sum(-1)
+
+        whole, middle = self(box), self._middle(box, centre) - value
+        zeroth = whole - value - (J * d[..., None, :]).sum(-1)
+        first = middle + beyond_J(self._frozen_jacobian, box)
+        second = middle + beyond_J(self._jacobian, Interval(centre)) + self._curvature(box, d)
+        remainder = zeroth.intersect(first).intersect(second)
         return value, J, remainder.rearranged(lambda end: np.where(whole.undefined, np.nan, end))
 
     def check_domain(self, box: Interval) -> None:
@@ -156,6 +149,8 @@ class Graph(Immutable):
 
     @cached_property
     def _frozen_jacobian(self) -> "Graph":
+        if self.continuous:
+            return self._jacobian
         wanted = [(result, column) for result in self.results for column in range(self.size)]
         return Graph(self.size, *differentiate(self.nodes, wanted, frozen=True))
 
@@ -166,6 +161,33 @@ class Graph(Immutable):
         pairs = np.transpose(np.triu_indices(self.size)).tolist()
         wanted = [(row[i], j) for row in first for i, j in pairs]
         return Graph(self.size, *differentiate(self._jacobian.nodes, wanted))
+
+    def _middle(self, box: Interval, centre: Array) -> Interval:
+        """The value at the centre, with each jump on any side that it takes in the box."""
+
+        def either_side(box: Interval, point: Interval) -> Interval:
+            guards = None if self.continuous else self._enclose(box)
+            return self._results(self._enclose(point, guards))
+
+        return self._in_parts(either_side, box, Interval(np.broadcast_to(centre, box.shape)))
+
+    def _curvature(self, box: Interval, d: Interval) -> Any:
+        """Each row's d'H d / 2, summed over only those entries of H that are not always zero."""
+        graph, rows, i, j = self._bends
+        products = d[..., i] * d[..., j]
+        squares = Interval(np.maximum(products.low, np.where(i == j, 0, -np.inf)), products.high)
+        terms = graph(box) * squares * np.where(i == j, 0.5, 1)
+        sums: Any = [terms[..., rows == k].sum(-1) for k in range(len(self))]
+        return np.stack(sums, -1)
+
+    @cached_property
+    def _bends(self) -> tuple["Graph", Array, Array, Array]:
+        """The entries of the Hessians that are not always zero, and their rows and places."""
+        zero, full = Node("constant", (), (0.0,)), self._hessian
+        kept = np.flatnonzero([full.nodes[k] != zero for k in full.results])
+        i, j = np.triu_indices(self.size)
+        rows, pairs = np.divmod(kept, len(i))
+        return full.rows(kept), rows, i[pairs], j[pairs]
 
     def _derivatives(self, graph: "Graph", z: Any, places: Array) -> Any:
         """Where the function is defined but its derivative has no bound, that is infinite."""
@@ -184,7 +206,7 @@ class Graph(Immutable):
         if shape[-1:] != (self.size,):
             raise ValueError(f"z has shape {shape}: give {self.size} entries on its last axis")
         flat = [batch.reshape(-1, self.size) for batch in batches]
-        step = max(_MOST_VALUES // len(self.nodes), 1)
+        step = max(_MOST_VALUES // (len(self.nodes) + 1), 1)
         starts = range(0, max(len(flat[0]), 1), step)
         parts = [evaluate(*(batch[k : k + step] for batch in flat)) for k in starts]
         return np.concatenate(parts).reshape(*shape[:-1], len(self))

@@ -20,33 +20,47 @@ LIBRARIES = ("numpy", "scipy", "control", "smc_blocks")
 _MAKERS = "array asarray zeros ones empty full eye identity diag zeros_like ones_like empty_like"
 
 
-class _Numpy:
-    """Stands for NumPy, or one of its modules."""
+_LARGEST_ARRAY = 10_000
 
-    def __init__(self, module: ModuleType) -> None:
-        self._module = module
+
+class _StandIn:
+    """Stands for NumPy, or for the object whose method is traced."""
+
+    def __init__(self, original: Any) -> None:
+        self.__original = original
 
     def __getattr__(self, name: str) -> Any:
-        return rebound(getattr(self._module, name))
+        return vars(self).setdefault(name, rebound(getattr(self.__original, name)))
 
 
 def rebound(value: Any, copies: dict[int, Any] | None = None) -> Any:
     """``value`` with the stand-in for NumPy, there and in the functions that it calls by name."""
     copies = {} if copies is None else copies
     if isinstance(value, ModuleType):
-        return _Numpy(value) if value.__name__ in ("numpy", "numpy.linalg") else value
-    if isinstance(value, MethodType):
-        return MethodType(rebound(value.__func__, copies), value.__self__)
+        return _StandIn(value) if value.__name__ in ("numpy", "numpy.linalg") else value
+    if isinstance(value, MethodType) and _package(value) not in LIBRARIES:
+        return MethodType(rebound(value.__func__, copies), _StandIn(value.__self__))
     if isinstance(value, partial):
         return partial(rebound(value.func, copies), *value.args, **value.keywords)
+    if type(value) is np.ndarray and value.dtype == float and value.size <= _LARGEST_ARRAY:
+        return traced(value.astype(object))
     if not callable(value) or isinstance(value, type | np.ufunc):
         return value
-    package = str(getattr(value, "__module__", "")).partition(".")[0]
+    package = _package(value)
     if package == "numpy" and hasattr(value, "__name__"):
         return partial(_call, value)
     if isinstance(value, FunctionType) and package not in LIBRARIES:
         return copies.get(id(value)) or _copy(value, copies)
     return value
+
+
+def rebound_callable(func: Any) -> Any:
+    """Likewise, where ``func`` may also be an object that has a method ``__call__``."""
+    return rebound(func.__call__ if isinstance(func.__call__, MethodType) else func)
+
+
+def _package(value: Any) -> str:
+    return str(getattr(value, "__module__", "")).partition(".")[0]
 
 
 def _call(func: Callable[..., Any], *args: Any, **options: Any) -> Any:

@@ -39,7 +39,7 @@ class _Recorded:
             func = _FUNCTIONS.get(func, func)
         return traced(func(*args, **options))
 
-    def astype(self, kind: Any, *args: Any, **options: Any) -> Any:
+    def astype(self: Any, kind: Any, *args: Any, **options: Any) -> Any:
         if np.dtype(kind) not in (float, object):
             raise Untraceable(f"it converts to {np.dtype(kind)}. Keep to floats")
         return self * 1
@@ -87,6 +87,8 @@ class Term(_Recorded, NDArrayOperatorsMixin):
 
     def item(self) -> "Term":
         return self
+
+    copy = squeeze = item
 
 
 class TracedArray(_Recorded, np.ndarray):  # type: ignore[misc]
@@ -244,6 +246,9 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "arccosh": lambda a: np.log(a + np.sqrt(a * a - 1)),
     "arctanh": lambda a: (np.log1p(a) - np.log1p(-a)) / 2,
     "expit": lambda a: (1 + np.tanh(a / 2)) / 2,
+    "logaddexp": lambda a, b: np.log(np.exp(a) + np.exp(b)),
+    "isfinite": lambda a: True,
+    "isnan": lambda a: False,
     "clip": _clip,
     "copysign": lambda a, b: _where(b < 0, -abs(a), abs(a)),
     "heaviside": lambda a, middle: _where(a > 0, 1, _where(a < 0, 0, middle)),
@@ -253,18 +258,15 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "less_equal": lambda a, b: record("select", a - b, 0, 1),
     "equal": lambda a, b: record("select", abs(a - b), 0, 1),
     "not_equal": lambda a, b: record("select", abs(a - b), 1, 0),
+    **dict.fromkeys(["minimum", "fmin"], partial(_extreme, "minimum", np.inf)),
+    **dict.fromkeys(["maximum", "fmax"], partial(_extreme, "maximum", -np.inf)),
+    **dict.fromkeys(["deg2rad", "radians"], lambda a: a * (np.pi / 180)),
+    **dict.fromkeys(["rad2deg", "degrees"], lambda a: a * (180 / np.pi)),
+    **dict.fromkeys(["logical_and", "bitwise_and"], lambda a, b: _where(a, _where(b, 1, 0), 0)),
+    **dict.fromkeys(["logical_or", "bitwise_or"], lambda a, b: _where(a, 1, _where(b, 1, 0))),
+    **dict.fromkeys(["logical_not", "invert"], lambda a: _where(a, 0, 1)),
 }
 """The ufuncs that are recorded as other operations."""
-for _names, _rule in {
-    "minimum fmin": partial(_extreme, "minimum", np.inf),
-    "maximum fmax": partial(_extreme, "maximum", -np.inf),
-    "deg2rad radians": lambda a: a * (np.pi / 180),
-    "rad2deg degrees": lambda a: a * (180 / np.pi),
-    "logical_and bitwise_and": lambda a, b: _where(a, _where(b, 1, 0), 0),
-    "logical_or bitwise_or": lambda a, b: _where(a, 1, _where(b, 1, 0)),
-    "logical_not invert": lambda a: _where(a, 0, 1),
-}.items():
-    _COMPOSED |= dict.fromkeys(_names.split(), _rule)
 
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: np.frompyfunc(_where, 3, 1),

@@ -6,7 +6,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from types import FrameType
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 from ..._base import ArgumentError, Array, Interval
 from .graph import Graph
 from .operations import Node
-from .rebinding import LIBRARIES, rebound
+from .rebinding import LIBRARIES, rebound, rebound_callable
 from .recorder import Recorder, Untraceable, pruned
 from .terms import Term, place_of, traced
 
@@ -55,10 +55,11 @@ class Model:
 def trace(model: Model) -> Graph:
     """The model's graph, or an error that names the user's line and the remedy."""
     try:
-        graph = _record(model, model.func)
+        graph = _record(model)
     except Exception:
         try:
-            graph = _record(model, rebound(model.func))
+            params = {name: rebound(value) for name, value in model.params.items()}
+            graph = _record(replace(model, func=rebound_callable(model.func), params=params))
         except Exception as error:
             line = _users_line(reversed(list(traceback.walk_tb(error.__traceback__))))
             raise ArgumentError(
@@ -69,7 +70,7 @@ def trace(model: Model) -> Graph:
     return graph
 
 
-def _record(model: Model, func: Callable[..., Any]) -> Graph:
+def _record(model: Model) -> Graph:
     """Time is one more variable, after z."""
     recorder = Recorder(
         MAX_OPERATIONS, lambda: _users_line(traceback.walk_stack(inspect.currentframe()))
@@ -78,7 +79,8 @@ def _record(model: Model, func: Callable[..., Any]) -> Graph:
         Term(recorder, recorder.record("variable", numbers=(float(k),)))
         for k in range(model.size + 1)
     )
-    rows = np.array(func(*model.arguments(t, traced(np.array(z)))), dtype=object).reshape(-1)
+    value = model.func(*model.arguments(t, traced(np.array(z))))
+    rows = np.array(value, dtype=object).reshape(-1)
     return Graph(model.size, *pruned(recorder.nodes, [place_of(row, recorder) for row in rows]))
 
 
@@ -105,7 +107,8 @@ def _advice(error: BaseException) -> str:
         return f"It looks up {error}, which is missing. Give it in the system's params or in bounds"
     return (
         f"It raised {type(error).__name__}: {error!s:.300}. Check that it runs on numbers, and "
-        "write it with arithmetic, indexing and NumPy's functions alone; a table goes in np.interp"
+        "write it with arithmetic, indexing and NumPy's functions, not SciPy's: np.where in "
+        "place of a mask, np.linalg.solve for equations, and np.interp for a table"
     )
 
 
