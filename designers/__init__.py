@@ -1,6 +1,8 @@
 """Designers for smc_blocks. Each returns a block that carries a certificate checked in NumPy."""
 
 from ._certify import certify
+from ._differentiator import design_differentiator
+from ._observer import design_observer
 from ._paper import uvc_lmi, vsc_lmi
 from ._reaching import design_uvc, design_vsc
 from ._sdp import InfeasibleError, SolverError
@@ -13,6 +15,8 @@ __all__ = [
     "SolverError",
     "certify",
     "design_controller",
+    "design_differentiator",
+    "design_observer",
     "design_super_twisting",
     "design_surface",
     "design_uvc",

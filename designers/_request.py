@@ -42,7 +42,7 @@ class Request:
 
 def read_request(plant: Any, start: Any, u_max: Any, **given: Any) -> Request:
     """From a set of plants, and the keywords of ``design_controller`` that describe the job."""
-    task = _read_task(plant, start, given)
+    task = read_task(plant, start, given)
     sensors, sensor_labels = read_sensors(given["sensors"], plant)
     tol, deadline, overshoot = given["tol"], given["deadline"], given["overshoot"]
     if tol is not None:
@@ -65,7 +65,7 @@ def read_request(plant: Any, start: Any, u_max: Any, **given: Any) -> Request:
     )
 
 
-def _read_task(plant: Any, start: Any, given: dict[str, Any]) -> Task:
+def read_task(plant: Any, start: Any, given: dict[str, Any]) -> Task:
     indices = read_disturbance_indices(given["disturbance_indices"], given["disturbance"], plant)
     start = as_region(start, "start", plant.nstates)
     x_max = _read_state_limits(given["x_max"], plant.state_labels)

@@ -1,7 +1,14 @@
 """Sliding-mode control blocks for bdsim and python-control. The designers are in ``designers``."""
 
 from ._base import CertificateError, ChatteringError, WiringError
-from ._certificates import Certificate, PlantCertificate, SampledCertificate, TwistingCertificate
+from ._certificates import (
+    Certificate,
+    DifferentiatorCertificate,
+    ObserverCertificate,
+    PlantCertificate,
+    SampledCertificate,
+    TwistingCertificate,
+)
 from ._export import DigitalController
 from ._filippov import FilippovSolver
 from ._plants import Ball, Box, Hull, NonlinearSystem, Polytope, Ranges, UncertainSystem
@@ -20,9 +27,11 @@ from .blocks import (
     UVC,
     VSC,
     ControlSystem,
+    Differentiator,
     PolytopicPlant,
     SavedController,
     SlidingController,
+    SlidingObserver,
     SuperTwisting,
     load,
 )
@@ -39,10 +48,13 @@ __all__ = [
     "CertificateError",
     "ChatteringError",
     "ControlSystem",
+    "Differentiator",
+    "DifferentiatorCertificate",
     "DigitalController",
     "FilippovSolver",
     "Hull",
     "NonlinearSystem",
+    "ObserverCertificate",
     "PlantCertificate",
     "Polytope",
     "PolytopicPlant",
@@ -51,6 +63,7 @@ __all__ = [
     "SampledCertificate",
     "SavedController",
     "SlidingController",
+    "SlidingObserver",
     "SuperTwisting",
     "SweepResult",
     "TwistingCertificate",

@@ -2,6 +2,15 @@
 
 from .base import ROUND_UP, BaseCertificate, tolerances
 from .certificate import Certificate, switching_adds_nothing
+from .differentiator import DifferentiatorCertificate, HomogeneousLyapunov
+from .observer import (
+    ErrorSystem,
+    InvariantEllipsoid,
+    ObserverCertificate,
+    ObserverTask,
+    gramians,
+    states_to_bound,
+)
 from .plant import (
     MAX_PLANT_DELAY,
     Cover,
@@ -58,13 +67,19 @@ __all__ = [
     "Conditions",
     "Cover",
     "CubicProof",
+    "DifferentiatorCertificate",
     "Dissipation",
     "Ellipsoid",
+    "ErrorSystem",
     "Faces",
+    "HomogeneousLyapunov",
+    "InvariantEllipsoid",
     "Judge",
     "LastArrival",
     "Lyapunov",
     "Norm",
+    "ObserverCertificate",
+    "ObserverTask",
     "Phases",
     "PlantCertificate",
     "PlantSampling",
@@ -87,11 +102,13 @@ __all__ = [
     "checked_arithmetic",
     "decay_terms",
     "exponent",
+    "gramians",
     "least_decay",
     "not_definite",
     "one_axis_at_a_time",
     "rounding_unit",
     "scaled",
+    "states_to_bound",
     "switching_adds_nothing",
     "tolerances",
 ]

@@ -3,7 +3,14 @@
 from .case import Case, Steps
 from .controller import Controller
 from .controller_step import ControllerStep
+from .differentiator import (
+    MAX_DIFFERENTIATOR_ORDER,
+    DifferentiatorEquations,
+    DifferentiatorLaw,
+    DifferentiatorStep,
+)
 from .equations import ControllerEquations, Equations
+from .observer import Augmented, ObserverEquations, ObserverLaw, ObserverStep
 from .planner import Planner, Pulse
 from .plant_law import PlantLaw
 from .plant_step import PlantStep
@@ -15,13 +22,21 @@ from .twisting import TwistingLaw
 from .twisting_step import Prediction, TwistingStep
 
 __all__ = [
+    "MAX_DIFFERENTIATOR_ORDER",
     "AnyLaw",
+    "Augmented",
     "Case",
     "Controller",
     "ControllerEquations",
     "ControllerStep",
+    "DifferentiatorEquations",
+    "DifferentiatorLaw",
+    "DifferentiatorStep",
     "Equations",
     "Law",
+    "ObserverEquations",
+    "ObserverLaw",
+    "ObserverStep",
     "Planner",
     "PlantLaw",
     "PlantStep",

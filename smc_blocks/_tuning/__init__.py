@@ -1,7 +1,8 @@
 """Searches that need no cvxpy. Nothing here has to be trusted: a proof checks what they find."""
 
-from .digital_form import digital_form
+from .digital_form import check_undelayed, digital_form
+from .observer_gains import observer_for
 from .sampling import certify_sampling
 from .twisting_damping import prediction_for
 
-__all__ = ["certify_sampling", "digital_form", "prediction_for"]
+__all__ = ["certify_sampling", "check_undelayed", "digital_form", "observer_for", "prediction_for"]

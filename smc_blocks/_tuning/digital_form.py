@@ -18,3 +18,12 @@ def digital_form(certificate: Any, timing: Timing) -> tuple[Step, Any]:
         f"this controller is proved for {proved}, which does not cover {timing} with this noise. "
         "Give dt, delay, lag and noise to the designer, which then designs for them"
     )
+
+
+def check_undelayed(timing: Timing) -> None:
+    """Refuse a timing that only a loop can have, for a block that estimates."""
+    if timing.delay[1] or timing.lag[1]:
+        raise ValueError(
+            "delay and lag are for a controller: leave them out. An estimate is that of the moment "
+            "at which y was measured, and an observer's u is the input that reaches the plant"
+        )

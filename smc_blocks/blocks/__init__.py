@@ -12,9 +12,11 @@ from ._sampled import SampledController
 from ._surface import SlidingSurface
 from .control_system import ControlSystem
 from .controllers import UVC, VSC
+from .differentiator import Differentiator
 from .plant import PolytopicPlant
 from .saved import SavedController
 from .sliding_controller import SlidingController
+from .sliding_observer import SlidingObserver
 from .super_twisting import SuperTwisting
 
 __all__ = [
@@ -23,10 +25,12 @@ __all__ = [
     "ControlSystem",
     "ControllerBlock",
     "DesignedBlock",
+    "Differentiator",
     "PolytopicPlant",
     "SampledController",
     "SavedController",
     "SlidingController",
+    "SlidingObserver",
     "SlidingSurface",
     "SuperTwisting",
     "block_for",

@@ -35,6 +35,7 @@ Record(
     plants.UncertainSystem._saved,
 )
 Record("task", plants.Task, "plant disturbance_indices start reference disturbance x_max")
+Record("specification", plants.Specification, "task sensors tol reference_rate disturbance_rate")
 Record("timing", laws.Timing, "period delay lag noise")
 
 # The relay and the unit vector
@@ -143,3 +144,36 @@ Record(
 Record("controller step", laws.ControllerStep, "law period")
 Record("planner", laws.Planner, "first later stride r_min r_max step")
 Record("pulse", laws.Pulse, "table spacing")
+
+# Differentiators and observers
+
+
+def _estimate_claims(certificate: Any, tol: Any) -> Claims:
+    error = certificate.error
+    tol = 2 * error if tol is None else tol
+    return {"error": error, "tol": tol, "settling_time": certificate.settling_time(tol)}
+
+
+Record("differentiator", laws.DifferentiatorLaw, "k bound period")
+Record("differentiator step", laws.DifferentiatorStep, "law period")
+Record(
+    "differentiator certificate",
+    certificates.DifferentiatorCertificate,
+    "law proof start noise=N",
+    proved=Proved(1, _estimate_claims),
+)
+Record("homogeneous lyapunov", certificates.HomogeneousLyapunov, "R rho nu")
+Record(
+    "observer",
+    laws.ObserverLaw,
+    "dynamics sensing T L K ideal d_min d_max sensor_labels input_labels estimate_labels period",
+)
+Record("observer step", laws.ObserverStep, "law period")
+Record(
+    "observer certificate",
+    certificates.ObserverCertificate,
+    "law task R",
+    proved=Proved(1, _estimate_claims),
+)
+Record("observer task", certificates.ObserverTask, "specification u_max noise ellipsoid")
+Record("invariant ellipsoid", certificates.InvariantEllipsoid, "R beta")

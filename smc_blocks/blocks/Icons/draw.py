@@ -93,6 +93,16 @@ def controlsystem(ax: Axes) -> None:
         ax.text(0, y, text, size=47, ha="center")
 
 
+def differentiator(ax: Axes) -> None:
+    """The operator."""
+    ax.text(0, 0, r"$\mathbf{\frac{d}{dt}}$", size=160, ha="center", va="center")
+
+
+def slidingobserver(ax: Axes) -> None:
+    """The estimates of the state and of the disturbance."""
+    ax.text(0, -0.05, r"$\mathbf{\hat x,\!\hat d}$", size=115, ha="center", va="center")
+
+
 def main() -> None:
     for draw in (
         vsc,
@@ -102,6 +112,8 @@ def main() -> None:
         savedcontroller,
         polytopicplant,
         controlsystem,
+        differentiator,
+        slidingobserver,
     ):
         # At 72 dots an inch, a point is a pixel.
         figure = Figure(figsize=(PIXELS / 72, PIXELS / 72), dpi=72)
