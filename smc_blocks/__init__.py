@@ -11,18 +11,10 @@ from ._certificates import (
 )
 from ._export import DigitalController
 from ._filippov import FilippovSolver
+from ._laws import Case
 from ._plants import Ball, Box, Hull, NonlinearSystem, Polytope, Ranges, UncertainSystem
-from ._runs import (
-    Case,
-    Response,
-    SweepResult,
-    Verdict,
-    plot_phase_plane,
-    plot_run,
-    plot_tradeoff,
-    simulate,
-    sweep,
-)
+from ._plots import plot_phase_plane, plot_run, plot_tradeoff
+from ._runs import Response, SweepResult, Verdict, simulate, sweep
 from .blocks import (
     UVC,
     VSC,

@@ -2,8 +2,9 @@
 
 Each takes the result of ``sim.run``, of ``input_output_response`` or of ``simulate``. Defaults come
 from the certificate of ``controller``, which results of ``simulate`` and ``run_diagram`` know
-already. ``sigma=``, ``x=``, ``r=`` and ``u=`` say where those signals are when that is not plain: a
-watched block or a name, or a list of columns (bdsim) or rows (python-control) of the outputs.
+already. ``sigma=``, ``x=``, ``y=``, ``r=`` and ``u=`` say where those signals are when that is not
+plain: a watched block or a name, or a list of columns (bdsim) or rows (python-control) of the
+outputs.
 """
 
 from typing import Any
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ._base import Array, each_up, number, positive, positive_each, up
 from ._hosts import Selector
-from ._runs import SOLVER_ERROR, Band, Held, Reading, band_of, entry_time, uncovered
+from ._results import SOLVER_ERROR, Band, Held, Reading, band_of, entry_time, uncovered
 from .blocks import run_diagram
 
 __all__ = [
@@ -30,7 +31,11 @@ _QUICK_SWING = 3
 _SWINGS_IN_A_ROW = 6
 _ROUNDING = 1e-12
 _ON_TIME = 1e-9
-_CONSTANT: dict[Held, str] = {True: "a constant disturbance", "reference": "a constant reference"}
+_CONSTANT: dict[Held, str] = {
+    True: "a constant disturbance",
+    "reference": "a constant reference",
+    "step": "one step of r and the disturbance, on a settled loop",
+}
 
 
 def assert_reaches(
@@ -40,6 +45,7 @@ def assert_reaches(
     by: float | None = None,
     tol: ArrayLike | None = None,
     sigma: Selector = None,
+    y: Selector = None,
 ) -> float:
     """All of sigma is within ``tol`` of zero by time ``by``. Returns the time at which it is.
 
@@ -55,8 +61,8 @@ def assert_reaches(
     0.5
     """
     __tracebackhide__ = True
-    run = Reading(result, controller, sigma=sigma)
-    if run.digital and run.claims is not None and not run.bare:
+    run = Reading(result, controller, sigma=sigma, y=y)
+    if _never_slides(run):
         return _settles(run, tol, by, None)
     t, states, allowed = run.t, run.signal("sigma"), _on_surface(run, tol)
     if run.digital and run.claims is not None and tol is None and run.arrival(allowed) == 0:
@@ -85,6 +91,7 @@ def assert_stays(
     after: float | None = None,
     tol: ArrayLike | None = None,
     sigma: Selector = None,
+    y: Selector = None,
 ) -> None:
     """sigma is within ``tol`` of zero from ``after`` on.
 
@@ -97,8 +104,8 @@ def assert_stays(
     >>> assert_stays(run)
     """
     __tracebackhide__ = True
-    run = Reading(result, controller, sigma=sigma)
-    if run.digital and run.claims is not None and not run.bare:
+    run = Reading(result, controller, sigma=sigma, y=y)
+    if _never_slides(run):
         _settles(run, tol, after, None)
         return
     t, allowed = run.t, _on_surface(run, tol)
@@ -120,16 +127,18 @@ def assert_settles(
     by: float | None = None,
     constant: Held | None = None,
     x: Selector = None,
+    y: Selector = None,
     r: Selector = None,
 ) -> float:
     """Every error is within ``tol`` from time ``by`` to the end. Returns the time from which it is.
 
     The errors are y - r; with no reference, y; and in the bare loop, sigma.
 
-    :param tol: one, or one each. By default 2% of the first error, or twice the certificate's final
-        error if that is more
+    :param tol: one, or one each. By default the ``tol`` that the controller was designed for; or
+        else 2% of the first error, or twice the certificate's final error if that is more
     :param by: by default the certificate's ``settling_time(tol, constant)``, counted from the start
-        of the run; with no certificate, the end of the run
+        of the run, or its ``recovery_time(tol)`` from the last step of r on a settled loop; with no
+        certificate, the end of the run
     :param constant: which of the certificate's claims to go by. By default, of those that the run
         may meet, the one that proves ``tol`` and assumes least
 
@@ -142,7 +151,7 @@ def assert_settles(
     __tracebackhide__ = True
     if constant not in (None, True, False, "reference"):
         raise ValueError(f'constant is {constant!r:.40}: give True, False or "reference"')
-    run = Reading(result, controller, x=x, r=r)
+    run = Reading(result, controller, x=x, y=y, r=r)
     return _settles(run, tol, by, constant)
 
 
@@ -253,6 +262,12 @@ def assert_no_chatter(
                 )
 
 
+def _never_slides(run: Reading) -> bool:
+    """Whether this is a whole plant whose certificate speaks of settling in place of sliding."""
+    claims = run.claims
+    return claims is not None and not run.bare and (run.digital or claims.reaching_time is None)
+
+
 def _on_surface(run: Reading, tol: ArrayLike | None) -> Array:
     """How near zero sigma must be. A certified set that holds every start asks nothing."""
     __tracebackhide__ = True
@@ -305,7 +320,7 @@ def _settles(run: Reading, tol: ArrayLike | None, by: float | None, held: Held |
         if time == np.inf:
             raise ValueError(
                 f"the certificate does not prove that this run settles to {each_up(allowed)}: "
-                "widen tol, or pass by="
+                f"widen tol, or pass by={uncovered(run)}"
             )
         by = t[0] + time
         if held and run.claims.disturbance is not None and run.claims.settling is not None:

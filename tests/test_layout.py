@@ -1,6 +1,7 @@
 """Imports run one way, from folder to folder, and only through a folder's ``__init__``."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -17,12 +18,14 @@ LEVELS = {
     "_hosts": 4,
     "_export": 5,
     "blocks": 6,
-    "_runs": 7,
+    "_results": 7,
     "_plots": 8,
-    "testing": 9,
+    "_runs": 9,
+    "testing": 10,
 }
 
 
+@cache
 def imports(package):
     """Each module of a package, with what it imports anywhere in it, as tuples of names."""
     found = {}

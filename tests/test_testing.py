@@ -6,7 +6,7 @@ import pytest
 
 from designers import certify, design_super_twisting
 from smc_blocks import VSC, Ball, FilippovSolver, Hull, PolytopicPlant, Ranges, simulate
-from smc_blocks._runs.coverage import contains
+from smc_blocks._results import contains
 from smc_blocks.testing import (
     assert_no_chatter,
     assert_reaches,

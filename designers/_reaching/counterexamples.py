@@ -9,6 +9,7 @@ from smc_blocks import Ball, Case, Certificate, ChatteringError
 from smc_blocks._base import Array, Mask
 from smc_blocks._certificates import rounding_unit
 from smc_blocks._laws import Law, Relay
+from smc_blocks._results import Subject, claims_of
 from smc_blocks._runs import Batch, Trace, draw, runner_for
 
 _DRAWS = 3000
@@ -25,7 +26,7 @@ _NEGLIGIBLE = 1e-12
 
 def counterexample(claim: Certificate) -> Case | None:
     """A constant plant, a start and a constant disturbance, all within the claim's sets."""
-    law, claims = claim.law, runner_for(claim.law).claims(claim)
+    law, claims = claim.law, claims_of(claim)
     draws = draw(claims, _DRAWS, np.random.default_rng(0))
     batch = draws.batch(claims, 1.0)
     overpowered = np.flatnonzero(_overpowered(law, batch.B, batch.disturbance.first))
@@ -104,7 +105,7 @@ def _relay_never_arrives(law: Law, batch: Batch, i: int) -> bool:
     speeds = np.abs(B @ law.K).sum(axis=1) + np.abs(d)
     crossing = np.max(np.abs(batch.x0[i])[speeds > 0] / speeds[speeds > 0], initial=0) or 1.0
     for horizon in _HORIZONS:
-        run = runner_for(law).run(batch.loop(i), horizon * crossing)
+        run = runner_for(Subject(law, None, None)).run(batch.loop(i), horizon * crossing)
         if run.reached < np.inf:
             return False
         switches = run.x[:, 1:][:, np.diff(run.u).any(axis=0)]

@@ -7,7 +7,8 @@ import numpy as np
 from smc_blocks import Polytope, SuperTwisting
 from smc_blocks._laws import TwistingLaw
 from smc_blocks._plants import PolytopeLike, Region, RegionLike, as_polytope
-from smc_blocks._runs import Claims, draw, twisting_runs
+from smc_blocks._results import Claims
+from smc_blocks._runs import draw, twisting_runs
 
 from .._sdp import InfeasibleError, backend
 from .design import as_conditions, certified_block

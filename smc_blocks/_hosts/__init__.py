@@ -5,7 +5,16 @@ from .clocks import own_clock
 from .editor import beside_diagram
 from .foreign import has_feedthrough, holds_controller, picklable, realise
 from .results import ports_of, remember_controllers
-from .signals import Selector, from_bdsim, from_control, inputs_of, rows_of, times, watched_in
+from .signals import (
+    Selector,
+    from_bdsim,
+    from_control,
+    inputs_of,
+    named_states,
+    rows_of,
+    times,
+    watched_in,
+)
 from .switch import HostedSwitch
 from .systems import Names, io_system, labels, plant_system
 
@@ -22,6 +31,7 @@ __all__ = [
     "inputs_of",
     "io_system",
     "labels",
+    "named_states",
     "own_clock",
     "picklable",
     "plant_system",

@@ -57,14 +57,14 @@ def watched_in(result: Any, controller: Any) -> Watched | None:
 def from_bdsim(
     out: BDStruct, which: str, selector: Selector, labels: Sequence[str], watched: Watched | None
 ) -> Array | None:
-    """(signal, time). ``which`` is "u", "memory", "r" (port 1), or "sigma" or "x" (port 0)."""
+    """(signal, time). ``which`` is "u", "memory", "r" (port 1), or else port 0."""
     names = out.get("ynames", [])
     if selector is not None and not isinstance(selector, str | Block | Plug):
         return rows_of(out["y"].T, selector, which) if names else None
     owners = np.array([name.rpartition(":")[0] for name in out["xnames"]], dtype=object)
     if which == "memory":
         own = watched is not None and watched.name in owners
-        return out["x"].T[owners == watched.name] if watched and own else _named(out, labels)
+        return out["x"].T[owners == watched.name] if watched and own else named_states(out, labels)
     if selector is not None:
         wanted = str(selector[0] if isinstance(selector, Block) else selector)
     elif watched is not None:
@@ -78,14 +78,15 @@ def from_bdsim(
         return None
     # Unwatched, port 0 is known only if it is a state: that of a PolytopicPlant, or the only one.
     if not wanted:
-        return out["x"].T if len(set(owners)) == 1 and owners[0] else _named(out, labels)
+        return out["x"].T if len(set(owners)) == 1 and owners[0] else named_states(out, labels)
     for owner in set(owners):
         if f"('{owner}'," in wanted and "type=polytopicplant" in wanted:
             return out["x"].T[owners == owner]
-    return _named(out, labels) if selector is None else None
+    return named_states(out, labels) if selector is None else None
 
 
-def _named(out: BDStruct, labels: Sequence[str]) -> Array | None:
+def named_states(out: BDStruct, labels: Sequence[str]) -> Array | None:
+    """The states that have these labels, if each is the label of just one."""
     names = list(out["xnames"])
     if not labels or any(names.count(label) != 1 for label in labels):
         return None

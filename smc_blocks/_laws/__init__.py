@@ -1,6 +1,5 @@
 """Control laws, their digital steps, and the loops that they close."""
 
-from .case import Case, Steps
 from .controller import Controller
 from .controller_step import ControllerStep
 from .differentiator import (
@@ -9,7 +8,18 @@ from .differentiator import (
     DifferentiatorLaw,
     DifferentiatorStep,
 )
-from .equations import ControllerEquations, Equations
+from .equations import ControllerEquations, Equations, can_saturate
+from .loop import (
+    JUST,
+    RUNAWAY,
+    Case,
+    LinearPlant,
+    NonlinearPlant,
+    Samples,
+    SensedPlant,
+    Steps,
+    close_loop,
+)
 from .observer import Augmented, ObserverEquations, ObserverLaw, ObserverStep
 from .planner import Planner, Pulse
 from .plant_law import PlantLaw
@@ -22,7 +32,9 @@ from .twisting import TwistingLaw
 from .twisting_step import Prediction, TwistingStep
 
 __all__ = [
+    "JUST",
     "MAX_DIFFERENTIATOR_ORDER",
+    "RUNAWAY",
     "AnyLaw",
     "Augmented",
     "Case",
@@ -34,6 +46,8 @@ __all__ = [
     "DifferentiatorStep",
     "Equations",
     "Law",
+    "LinearPlant",
+    "NonlinearPlant",
     "ObserverEquations",
     "ObserverLaw",
     "ObserverStep",
@@ -43,7 +57,9 @@ __all__ = [
     "Prediction",
     "Pulse",
     "Relay",
+    "Samples",
     "Scope",
+    "SensedPlant",
     "Signals",
     "Span",
     "SpanLike",
@@ -55,5 +71,7 @@ __all__ = [
     "TwistingStep",
     "UnitVector",
     "as_span",
+    "can_saturate",
+    "close_loop",
     "signals_of",
 ]

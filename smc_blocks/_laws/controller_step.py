@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import null_space
@@ -17,6 +17,9 @@ class ControllerStep(Step):
     """One sample of a ``Controller`` that has a period."""
 
     law: Controller
+
+    state_name: ClassVar[str] = "xc"
+    """What the C code calls the sum xc."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,7 +68,7 @@ class ControllerStep(Step):
             linear, on_s = self._rate
             terms = {"G": (linear[:, :-1], v), "H": (on_s, s), "W": (law.W, u - wanted)}
             rate = scope.let("rate", _affine(scope, "drift", linear[:, -1], **terms), "of xc")
-            changed["xc"] = scope.accumulate("xc", state[0], rate)
+            changed["xc"] = scope.accumulate(self.state_name, state[0], rate)
         return u, changed
 
     @cached_property

@@ -16,8 +16,10 @@ class Equations(Protocol):
 
     switch: Any
     """The one place where the law meets the solver."""
-    states: Sequence[str]
-    """The labels of the state, which starts at zero."""
+
+    @property
+    def states(self) -> Sequence[str]:
+        """The labels of the state, which starts at zero."""
 
     def output(self, t: float, state: Array, signals: Array, params: Any = None, /) -> Array: ...
 
@@ -33,9 +35,7 @@ class ControllerEquations:
         widths = np.ones(len(law.S)) if law.widths is None else law.widths
         self._S, self._offset = law.S / widths[:, None], law.offset / widths
         # The solver finds the equivalent control at once only if u is affine in s.
-        peak = law.switching.peak
-        inside = (law.u_min <= law.bias - peak) & (law.bias + peak <= law.u_max)
-        self._saturates = bool(law.F.any() or not inside.all())
+        self._saturates = can_saturate(law)
         self._winds_back = bool(law.H.any() or law.W.any())
 
     def output(self, t: float, xc: Array, signals: Array, params: Any = None) -> Array:
@@ -55,3 +55,11 @@ class ControllerEquations:
         if not self._saturates:
             return law.bias + switched
         return np.clip(law.F @ v + switched + law.bias, law.u_min, law.u_max)
+
+
+def can_saturate(law: Controller) -> bool:
+    """Whether u may meet its limits anywhere but at the ends of the switch's own range."""
+    peak = law.switching.peak
+    return bool(
+        law.F.any() or ((law.bias - peak < law.u_min) | (law.bias + peak > law.u_max)).any()
+    )

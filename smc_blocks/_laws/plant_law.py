@@ -109,8 +109,10 @@ class PlantLaw(Immutable):
 
     def sigma(self, x: Array, eta: Array) -> Array:
         """Give flat vectors, or a column for each of many runs."""
-        return self.S[:, : self.n] @ x + self.S[:, self.n :] @ (eta.T + self.preload).T
+        law = self.controller
+        return ((law.S @ np.concatenate([x, np.zeros_like(eta), eta])).T + law.offset).T
 
     def rate(self, x: Array, eta: Array, r: Array) -> Array:
         """eta'."""
-        return self.C @ x - r - self.unwind @ self.sigma(x, eta)
+        law = self.controller
+        return ((law.G @ np.concatenate([x, r, eta])).T + law.drift).T

@@ -1,13 +1,19 @@
 """The digital step of a whole controller."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._base import Array, positive_each, same, shaped
+from .controller_step import ControllerStep
 from .plant_law import PlantLaw
 from .step import Scope, Step
+
+
+class _OnEta(ControllerStep):
+    state_name = "eta"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,38 +48,30 @@ class PlantStep(Step):
         """What is added to S [x; eta] to measure it from the middle of the linear zone."""
         return self.law.S[:, self.law.n :] @ self.law.preload + self.widths * self.centre
 
+    @cached_property
+    def general(self) -> ControllerStep:
+        """This step in the general form, in which it is run and exported."""
+        law, ideal = self.law, self.law.controller
+        error = np.c_[law.C, -np.eye(law.p), np.zeros((law.p, law.p))]
+        digital = replace(
+            ideal,
+            period=self.period,
+            widths=self.widths,
+            offset=self.offset,
+            G=self.period * error - self.bleed @ ideal.S,
+            H=self.bleed * self.widths,
+            drift=-self.bleed @ self.offset,
+        )
+        return _OnEta(digital, self.period)
+
     def compute(
         self, scope: Scope, x: Array, r: Array | None = None, eta: Array | None = None
     ) -> tuple[Array, dict[str, Array]]:
-        law = self.law
-        sigma = scope.constant("Sx", law.S[:, : law.n], "the surface's weights on the state") @ x
-        if eta is not None:
-            sigma = sigma + scope.constant("Seta", law.S[:, law.n :], "and on eta") @ eta
-        if self.offset.any():
-            sigma = sigma + scope.constant("offset", self.offset)
-        sigma = scope.let("sigma", sigma, "the sliding variable")
-        width = scope.constant("width", self.widths, "the law is linear this close to sigma = 0")
-        s = scope.let("s", law.switching.s(sigma, width), "the switching function")
-        wanted = scope.constant("bias", law.bias) + scope.constant("K", law.K, "the gain") @ s
-        u = scope.limit(scope.let("wanted", wanted, "bias + K s"), *law.span)
-        if eta is None or r is None:
-            return u, {}
-        error = scope.let("error", scope.constant("C", law.C, "y = C x") @ x - r, "y - r")
-        excess = scope.let("excess", sigma - width * s, "what lies beyond the linear zone")
-        bleed = scope.constant("bleed", self.bleed, "keeps eta from winding up")
-        change = scope.constant("period", self.period, "s") * error - bleed @ excess
-        return u, {"eta": scope.accumulate("eta", eta, change)}
+        u, changed = self.general.compute(scope, x, r, **({} if eta is None else {"xc": eta}))
+        return u, dict(zip(self.memory, changed.values(), strict=True))
 
     def take_over(self, scope: Scope, y: Array, u: Array | None) -> dict[str, Array]:
-        law = self.law
-        if u is None or not law.p:
-            return {}
-        gain = law.K / self.widths
-        rest = scope.constant("rest", law.bias + gain @ self.offset)
-        needed = (
-            scope.limit(u, *law.span) - rest - scope.constant("Kx", gain @ law.S[:, : law.n]) @ y
-        )
-        return {"eta": scope.constant("inverse", np.linalg.pinv(gain @ law.S[:, law.n :])) @ needed}
+        return dict(zip(self.memory, self.general.take_over(scope, y, u).values(), strict=False))
 
     def proved_by(self, certificate: Any) -> bool:
         return same(certificate.sampling.step, self)

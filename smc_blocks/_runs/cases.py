@@ -1,31 +1,39 @@
 """Draw plants, starts and signals from what a certificate covers."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import Array
-from .._laws import Case
-from .._plants import Polytope, Region
-from .claims import Claims
-from .hostile import TIMINGS, at_most, hostile_waves
-from .loop import Batch, Linear
-from .waves import Waves
+from .._laws import Case, LinearPlant, NonlinearPlant
+from .._plants import NonlinearSystem, Polytope, Region
+from .._results import STEPPED, Claims
+from .hostile import TIMINGS, hostile_waves, within
+from .loop import Batch
+from .waves import NEVER, Waves
 
 _MOST_MIXED = 8
 _MOST_PARAMETERS_DRAWN = 50_000_000
-_START, _OTHER_START, _PUSH, _OTHER_PUSH, _NOISE, _OTHER_NOISE, _REFERENCE, _OTHER_REFERENCE = (
-    range(8)
-)
+(
+    _START,
+    _OTHER_START,
+    _DISTURBANCE,
+    _OTHER_DISTURBANCE,
+    _NOISE,
+    _OTHER_NOISE,
+    _REFERENCE,
+    _OTHER_REFERENCE,
+) = range(8)
 """What each of a draw's directions picks an extreme point for."""
 
 
 class Draws(NamedTuple):
     """Many cases (first axis), in coordinates that cannot leave the certificate's sets.
 
-    The plant mixes a few ``vertices``. In a set too large to list it has the parameters ``delta``,
-    but those that are ``aimed`` take the bound that most opposes the first input. The start mixes
-    the extreme points in two ``directions``, and each signal has its extreme points in others.
+    The plant mixes a few ``vertices``. In a set that is nonlinear or too large to list, it has the
+    parameters ``delta``, but those that are ``aimed`` take the bound that most opposes the first
+    input. The start mixes the extreme points in two ``directions``, and so does each signal.
     """
 
     vertices: Array
@@ -37,7 +45,7 @@ class Draws(NamedTuple):
     timing: Array
     """Numbers from 0 to 1 that shape each of the three signals, then the delay and the lag."""
     varying: Array
-    """0 if the signals are constant, 1 if the disturbance varies, 2 if the reference does too."""
+    """Which kind of run it is. See ``STEPPED``."""
 
     def take(self, index: slice | Array) -> "Draws":
         return Draws(*(array[index] for array in self))
@@ -47,29 +55,41 @@ class Draws(NamedTuple):
 
     def batch(self, claims: Claims, T: float) -> Batch:
         """The runs themselves, each to last ``T``."""
-        x0 = self._starts(claims)
-        plant = self._plants(claims, x0)
-        n, q = plant.E.shape[1:]
-        p = 0 if claims.reference is None else plant.C.shape[1]
-        chase = isinstance(claims.plants, Polytope)
+        x0, plants, kind = self._starts(claims), claims.plants, self.varying
+        bare = isinstance(plants, Polytope)
+        q = plants.n if bare else len(claims.disturbance_indices)
+        p = 0 if claims.reference is None else plants.noutputs
+        sensors = plants.n if claims.sensors is None else len(claims.sensors)
 
         def signal(which: int, width: int, varies: Array, chase: int, *regions: Any) -> Waves:
             first = self._point(regions[0], which, width)
-            if regions[0] is None or not varies.any():
+            stepped = (kind == STEPPED) & (which != _NOISE)
+            inside = isinstance(plants, NonlinearSystem) and which != _NOISE
+            if regions[0] is None or not (inside or (varies | stepped).any()):
                 return Waves.still(first)
-            second = np.where(varies[:, None], self._point(regions[0], which + 1, width), first)
-            timing = self.timing[:, (which - _PUSH) // 2 * TIMINGS :]
-            return hostile_waves((first, second), timing, chase * varies, regions, claims.period, T)
+            other = self._point(regions[0], which + 1, width)
+            timing = self.timing[:, (which - _DISTURBANCE) // 2 * TIMINGS :]
+            if inside:  # The worst set point of a nonlinear plant need not be an extreme one.
+                first = first + self.share[:, None] * timing[:, 1:2] * (other - first)
+            ends = first, np.where(varies[:, None], other, first)
+            waves = hostile_waves(ends, timing, chase * varies, regions, claims.period, T)
+            if not stepped.any():
+                return waves
+            return replace(
+                waves,
+                second=np.where(stepped[:, None], other, waves.second),
+                begin=np.where(stepped, claims.at_rest_from, waves.begin),
+                dwell=np.where(stepped, NEVER, waves.dwell),
+            )
 
-        late = self.timing[:, -2:].T if self.timing.size else np.zeros((2, len(x0)))
+        d_varies = (kind == 1) | (kind == 2) & (1 in claims.levels)
         return Batch(
-            plant,
+            self._plants(claims, x0),
             x0,
-            signal(_PUSH, q, self.varying > 0, chase, claims.disturbance, claims.disturbance_rate),
-            signal(_REFERENCE, p, self.varying > 1, 0, claims.reference, None),
-            signal(_NOISE, n, self.varying >= 0, -1, claims.noise, None),
-            at_most(claims.delay + 1, late[0]).astype(int).clip(0, claims.delay),
-            at_most(claims.lag, np.maximum(late[1], claims.exact_lag)),
+            signal(_DISTURBANCE, q, d_varies, bare, claims.disturbance, claims.disturbance_rate),
+            signal(_REFERENCE, p, kind == 2, 0, claims.reference, claims.reference_rate),
+            signal(_NOISE, sensors, kind >= 0, -1, claims.noise, None),
+            *self._lateness(claims),
         )
 
     def case(self, claims: Claims, index: int, T: float = 1.0) -> Case:
@@ -78,23 +98,27 @@ class Draws(NamedTuple):
         batch = one.batch(claims, T)
         if one.vertices.size:
             alpha = np.bincount(one.vertices[0], one.weights[0], len(plants))
+        elif isinstance(plants, NonlinearSystem):
+            alpha = batch.plant.p[0]
         else:
             alpha = plants.alpha_of(one._parameters(claims, batch.x0)[0])
-        push, reference = batch.disturbance.take(0), batch.reference.take(0)
+        signals = batch.disturbance.take(0), batch.reference.take(0)
+        d, r = (waves.first if waves.constant else waves for waves in signals)
+        noise, delay = claims.noise and batch.noise.take(0), float(batch.delay[0])
+        delay = int(delay) if delay.is_integer() else delay
         return Case(
-            plants,
-            alpha,
-            batch.x0[0],
-            push.first if push.constant else push,
-            None
-            if claims.reference is None
-            else reference.first
-            if reference.constant
-            else reference,
-            None if claims.noise is None else batch.noise.take(0),
-            int(batch.delay[0]),
-            float(batch.lag[0]),
+            plants, alpha, batch.x0[0], d, claims.reference and r, noise, delay, float(batch.lag[0])
         )
+
+    def _lateness(self, claims: Claims) -> tuple[Array, Array]:
+        """The delay and the lag."""
+        if claims.timing is None:
+            return 0 * self.share, 0 * self.share
+        delay = within(claims.timing.delay, self.timing[:, -2])
+        # Runs that are integrated together must stop at each instant at which a command arrives.
+        parts = 1 if claims.whole_samples else 2 * isinstance(claims.plants, NonlinearSystem)
+        delay = (np.round(parts * delay) / parts).clip(*claims.timing.delay) if parts else delay
+        return delay, within(claims.timing.lag, self.timing[:, -1])
 
     def _point(self, region: Region | None, which: int, width: int) -> Array:
         if region is None:
@@ -102,7 +126,7 @@ class Draws(NamedTuple):
         return region.farthest(self.directions[:, which, :width])
 
     def _starts(self, claims: Claims) -> Array:
-        n = _sizes(claims.plants)[0]
+        n = _sizes(claims)[0]
         first, second = (self._point(claims.start, k, n) for k in (_START, _OTHER_START))
         return first + self.share[:, None] * (second - first)
 
@@ -112,34 +136,44 @@ class Draws(NamedTuple):
         growth = x0[:, :, None] * claims.first_input(x0)[:, None, :]
         return np.where(self.aimed, np.sign(claims.plants.structure.gradient(growth)), self.delta)
 
-    def _plants(self, claims: Claims, x0: Array) -> Linear:
+    def _plants(self, claims: Claims, x0: Array) -> LinearPlant | NonlinearPlant:
         plants = claims.plants
 
         def mix(stack: Array) -> Array:
             return np.einsum("rk,rkij->rij", self.weights, stack[self.vertices])
 
-        if not isinstance(claims.plants, Polytope):
-            return Linear.split(mix(plants.A), mix(plants.B), mix(plants.C), claims.pushed_inputs)
-        if self.vertices.size:
-            return Linear.bare(mix(plants.vertices))
-        return Linear.bare(plants.structure.at(self._parameters(claims, x0)))
+        if claims.sensors is None:
+            if self.vertices.size:
+                return LinearPlant.bare(mix(plants.vertices))
+            return LinearPlant.bare(plants.structure.at(self._parameters(claims, x0)))
+        tracked = np.eye(claims.sensors.shape[1])[plants.nstates :]
+        wiring = claims.disturbance_indices, tracked, claims.sensors
+        if not isinstance(plants, NonlinearSystem):
+            return LinearPlant.of([mix(getattr(plants, name)) for name in "ABCD"], *wiring)
+        low, high = np.reshape(list(plants.parameters.values()), (-1, 2)).T
+        return NonlinearPlant.of(
+            plants, (low * (1 - self.delta) + high * (1 + self.delta)) / 2, *wiring
+        )
 
 
-def _sizes(plants: Any) -> tuple[int, ...]:
+def _sizes(claims: Claims) -> tuple[int, ...]:
     """The number of states, then of anything else that a direction is drawn in."""
-    if isinstance(plants, Polytope):
+    plants = claims.plants
+    if claims.sensors is None:
         return (plants.n,)
-    return plants.nstates, plants.ninputs, plants.noutputs
+    return plants.nstates, plants.ninputs, plants.noutputs, len(claims.sensors)
 
 
 def draw(claims: Claims, runs: int, rng: np.random.Generator) -> Draws:
-    """Vertices, edges and the interior in turn; mostly extreme starts; half the pushes outward.
+    """Vertices, edges and the interior in turn, mostly from extreme starts.
 
-    Every disturbance is constant.
+    Every disturbance is constant, and half of them point outward.
     """
     plants, kind = claims.plants, np.arange(runs) % 3
     none = np.zeros((runs, 0), dtype=int)
-    if getattr(plants, "listed", True):
+    if isinstance(plants, NonlinearSystem):
+        chosen = none, none, *_draw_parameters(len(plants.parameters), kind, rng)
+    elif getattr(plants, "listed", True):
         chosen = *_draw_mixes(len(plants), kind, rng), none, none
     else:
         count = plants.structure.count
@@ -149,16 +183,16 @@ def draw(claims: Claims, runs: int, rng: np.random.Generator) -> Draws:
                 f"{_MOST_PARAMETERS_DRAWN // count:,}. Sweep several times, with different seeds"
             )
         chosen = none, none, *_draw_parameters(count, kind, rng)
-    plain = claims.constant_disturbance and isinstance(plants, Polytope)
+    plain = claims.constant_disturbance and claims.timing is None
     directions = rng.normal(
-        size=(runs, 1 + (_PUSH if plain else _OTHER_REFERENCE), max(_sizes(plants)))
+        size=(runs, 1 + (_DISTURBANCE if plain else _OTHER_REFERENCE), max(_sizes(claims)))
     )
     outward = rng.random(runs) < 0.5
-    directions[outward, _PUSH] = directions[outward, _START]
+    directions[outward, _DISTURBANCE] = directions[outward, _START]
     share = rng.random(runs) * (rng.random(runs) < 0.4)
     if not plain:
         opposite = np.flatnonzero(rng.random(runs) < 0.7)[:, None]
-        firsts = np.array([_PUSH, _NOISE, _REFERENCE])
+        firsts = np.array([_DISTURBANCE, _NOISE, _REFERENCE])
         directions[opposite, firsts + 1] = -directions[opposite, firsts]
     timing = rng.random((runs, 0 if plain else 3 * TIMINGS + 2))
     return Draws(*chosen, directions, share, timing, np.zeros(runs, dtype=int))
@@ -199,7 +233,7 @@ def near(centre: Draws, count: int, step: float, plants: Any, rng: np.random.Gen
         moved = np.maximum(jitter(weights, (weights > 0) | (rng.random(weights.shape) < 0.2)), 0)
         weights = np.where(moved.any(axis=1, keepdims=True), moved, weights)
         weights /= weights.sum(axis=1, keepdims=True)
-    else:
+    elif delta.size:
         changed = rng.random(delta.shape) < max(step / 4, 1 / delta.shape[1])
         delta = np.where(changed, rng.choice([-1.0, 1.0], delta.shape), jitter(delta).clip(-1, 1))
         aimed = np.where(changed, rng.random(delta.shape) < 0.5, aimed)

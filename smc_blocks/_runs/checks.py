@@ -1,15 +1,14 @@
 """The claims that a sweep tests, and how each is read from the runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import Array, each_up, up
-from .cases import Case
-from .claims import Band, Claims
-from .reading import SOLVER_ERROR
+from .._laws import Case
+from .._results import AT_REST, SOLVER_ERROR, STEPPED, Band, Claims
 from .seen import Probe, Seen
 
 SLACK = 1 + SOLVER_ERROR
@@ -22,7 +21,8 @@ _NEAR_THE_ERROR = 1.1
 @dataclass(frozen=True, eq=False)
 class Verdict:
     """One claim after a sweep: the ``worst`` figure seen, in which ``case``, against the
-    ``claimed`` one. A time is in seconds. Anything else is a share of what is allowed.
+    ``claimed`` one. A time is in seconds, and an overshoot is a share of the step. Anything else
+    is a share of what is allowed.
 
     >>> from designers import design_vsc
     >>> from smc_blocks import sweep
@@ -46,8 +46,8 @@ class Question(NamedTuple):
     read: Callable[[Seen], Array | None]
     """Each run's figure; None if the runs do not show it."""
     timed: bool = False
-    level: int = -1
-    """Only runs that vary no more than this count; all do if it is -1. See ``Claims.levels``."""
+    kinds: Sequence[int] = range(STEPPED + 1)
+    """The kinds of run that count."""
 
 
 def questions(claims: Claims, size: Array, tol: Array | None) -> tuple[list[Question], list[Probe]]:
@@ -67,20 +67,35 @@ def questions(claims: Claims, size: Array, tol: Array | None) -> tuple[list[Ques
             name += _SUFFIXES[claims.levels[level]]
             claim = f"within {each_up(tol)} from {up(probe.by)} s on"
             read = _Nth("settled" if timed else "left", len(probes))
-            asked.append(Question(name, claim, probe.by if timed else 1.0, read, timed, level))
+            asked.append(
+                Question(name, claim, probe.by if timed else 1, read, timed, range(level + 1))
+            )
             probes.append(probe)
 
     if claims.error is None:
         margin = np.full(len(size), SOLVER_ERROR * (size.max() or 1))
-        ask("error", claims.surface + margin, -1, timed=False)
+        ask("error", claims.surface + margin, 1, timed=False)
     else:
         tol = claims.tolerance(size, constant=True) if tol is None else tol
-        for level, held in reversed(list(enumerate(claims.levels))):
-            final = np.maximum(_NEAR_THE_ERROR * claims.error(held), tol / 10)
+        for level in sorted(set(claims.levels) - {STEPPED}, reverse=True):
+            final = np.maximum(_NEAR_THE_ERROR * claims.error(claims.levels[level]), tol / 10)
             for name, bound in (("settling time", tol), ("error", final)):
                 if np.isfinite(bound).all():
                     ask(name, bound, level, timed=bound is tol)
         asked.sort(key=lambda question: not question.timed)
+        if probes and np.isfinite(time := claims.settling_time(tol, "step")):
+            words, since = (
+                f"within {each_up(tol)} from {up(time)} s after a step",
+                claims.at_rest_from,
+            )
+            read = _Nth("settled", len(probes), since)
+            asked.append(Question("recovery time", words, time, read, True, [STEPPED]))
+            probes.append(Probe(tol * (1 + AT_REST), since + time))
+    if claims.overshoot is not None:
+        most, least = claims.overshoot
+        asked.append(
+            Question("overshoot", f"{up(100 * most)}% of the step", most, _Passed(least), kinds=[0])
+        )
     if claims.reaching_time is not None:
         time = claims.reaching_time
         main = claims.error is None or (time > 0 and claims.period is None)
@@ -107,10 +122,24 @@ class _Nth:
 
     field: str
     probe: int
+    since: float = 0.0
 
     def __call__(self, seen: Seen) -> Array | None:
         figures = getattr(seen, self.field)
-        return figures[self.probe] if figures else None
+        return np.maximum(figures[self.probe] - self.since, 0) if figures else None
+
+
+@dataclass(frozen=True)
+class _Passed:
+    """The overshoot of the outputs whose step is at least ``least``."""
+
+    least: Array
+
+    def __call__(self, seen: Seen) -> Array | None:
+        if seen.step is None or seen.passed is None:
+            return None
+        counts = np.abs(seen.step) * SLACK >= self.least
+        return np.where(counts, seen.passed - SOLVER_ERROR, 0).clip(0).max(axis=1)
 
 
 @dataclass(frozen=True)

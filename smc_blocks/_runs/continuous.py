@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 from .._base import Array
 from .._filippov import FilippovSolver, Memory
+from .._laws import RUNAWAY
 from .loop import Loop, Trace
 
 Control: TypeAlias = Callable[[float, Array, Array], tuple[Array, Array]]
@@ -15,7 +16,6 @@ Control: TypeAlias = Callable[[float, Array, Array], tuple[Array, Array]]
 
 SAMPLES = 201
 """A run is reported at this many times at least."""
-RUNAWAY = 1e100
 _RTOL = 1e-10
 
 
@@ -35,8 +35,9 @@ def follow(
     scale: float | Array | None = None,
     outside: Callable[[float, Array, Array], float] | None = None,
     part: tuple[float, float, Array] | None = None,
-) -> Trace:
-    """Run the plant under ``control``, whose ``states`` start at zero.
+) -> tuple[Trace, Array]:
+    """Run the plant under ``control``, whose ``states`` start at zero. Returns a trace in which
+    sigma and y are x, and those states.
 
     :param scale: the size of x and of those states, below which errors are judged absolutely
     :param outside: for a law with a boundary layer, how far outside it sigma is
@@ -70,6 +71,6 @@ def follow(
     t, x, inner = solution.t, solution.y[:n], solution.y[n:]
     u = np.array([control(time, x[:, k], inner[:, k])[0] for k, time in enumerate(t)]).T
     if entry is None:
-        return Trace(t, x, u, inner, memory.first_slide)
+        return Trace(t, x, u, x, x, memory.first_slide), inner
     reached = first if entry(first, start) <= 0 else min(solution.t_events[0], default=np.inf)
-    return Trace(t, x, u, inner, reached)
+    return Trace(t, x, u, x, x, reached), inner

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base import Array
+from .._laws import Span
 from .._plants import Ball, Region
 from .waves import Waves
 
@@ -11,12 +12,14 @@ TIMINGS = 3
 _MOST_TURNS = 20
 """In a continuous run, where each costs the solver a search."""
 _CHASING = 0.3
-_AT_THE_LIMIT = 0.7
+_QUICK = 0.5
+"""The share of signals with a limited rate that turn back before they have crossed their region."""
+_LOW, _HIGH = 0.1, 0.45
 
 
-def at_most(limit: float, number: Array) -> Array:
-    """The limit itself in most runs, and something less in the others."""
-    return limit * np.minimum(number / (1 - _AT_THE_LIMIT), 1)
+def within(span: Span, number: Array) -> Array:
+    """The top of a range in most runs, the bottom in some, and anything between in the others."""
+    return np.interp(number, (_LOW, _HIGH), span)
 
 
 def hostile_waves(
@@ -41,8 +44,12 @@ def hostile_waves(
             second = np.where((fastest > 0) & (second != first), -first, first)
         norm = rate.norm if isinstance(rate, Ball) else np.inf
         ramp = np.linalg.norm((second - first) / np.where(fastest > 0, fastest, 1), norm, axis=1)
+        share = np.where(
+            (timing[:, 2] < _QUICK) & (ramp > dwell), dwell / np.maximum(ramp, dwell), 1
+        )
+        second, ramp = first + share[:, None] * (second - first), share * ramp
     if period is not None:
         dwell, begin = (period * np.floor(time / period + 1e-9) for time in (dwell, begin))
-        ramp = period * np.ceil(ramp / period)
+        ramp = period * np.ceil(ramp / period - 1e-9)
     chasing = (timing[:, 2] < _CHASING) & (period is not None and rate is None)
     return Waves(first, second, begin, np.maximum(dwell, ramp), ramp, chase * chasing * 1.0, region)

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, Rows, Tabulated, positive, positive_each, progress, up, whole
-from .cases import Case, Draws, draw, near
-from .checks import SLACK, Verdict, questions
-from .claims import Claims
-from .plots import plot_sweep
-from .subject import Subject
+from .._laws import Case
+from .._plots import plot_sweep
+from .._results import STEPPED, Claims, Subject
+from .cases import Draws, draw, near
+from .checks import SLACK, Question, Verdict, questions
+from .kinds import runner_for
 from .trials import Build, Trials, joined
 
 if TYPE_CHECKING:
@@ -77,6 +78,8 @@ class SweepResult(Tabulated):
         for name, check in checks[1:]:
             if "time" in name:
                 text = f"{check.claim}; the worst took {check.worst:.5g} s"
+            elif name == "overshoot":
+                text = f"{check.claim}; the worst was {100 * check.worst:.4g}%"
             else:
                 text = f"{check.claim}; the worst used {100 * check.worst:.4g}%"
             rows.append((name, text + (", which BREAKS it" if check.violations else "")))
@@ -104,8 +107,8 @@ def sweep(
         the controller. A run's reaching time is then that from which sigma stays on the surface
     :param T: the length of each run; by default twice the longest time that is claimed, or 20
         times for an ideal law on the bare loop
-    :param tol: the tolerance at which a settling time is checked; by default 2% of the largest
-        first error, or twice the least that is proved if that is more
+    :param tol: the tolerance at which a settling time is checked; by default the design's own; or
+        2% of the largest first error, or twice the least that is proved if that is more
 
     >>> from designers import design_uvc
     >>> from smc_blocks import Ball, Polytope, sweep
@@ -122,7 +125,7 @@ def sweep(
     claims, runs = trials.claims, whole(runs, "runs", 1, MAX_RUNS)
     rng = np.random.default_rng(None if seed is None else whole(seed, "seed", 0, 2**128))
     draws = draw(claims, runs, rng)
-    if build is None and (levels := _varying_levels(claims)):
+    if build is None and (levels := _varying_levels(claims, trials.questions)):
         draws = draws.join(draws._replace(varying=np.resize(levels, runs)))
     if trials.at_once == 1:
         rounds, crowd = min(_ROUNDS, 1 + runs // 8), max(2, runs // 32)
@@ -166,33 +169,36 @@ def _plan(subject: Subject, build: Build | None, T: float | None, tol: ArrayLike
             else "controller has no certificate to test: this digital form is not certified. Try "
             "it with simulate, or sweep the continuous controller"
         )
-    size = subject.runner.first_errors(claims)
+    size = subject.first_errors(claims)
     tol = None if tol is None else positive_each(tol, "tol", len(size))
     if tol is not None and claims.settling_time(tol, constant=True) == np.inf:
         raise ValueError(f"the certificate does not prove settling to tol = {tol}: widen it")
     if build is not None and subject.step is not None:
         # A diagram is not read sample by sample, as claims on the linear zone need.
         claims = replace(claims, reaching_time=None, first_entry=None)
+    if build is not None:  # It is given constant signals.
+        claims = replace(claims, recovery=None)
     asked, probes = questions(claims, size, tol)
     if not asked[0].timed:
-        raise ValueError("the certificate proves no settling under its disturbance: sample faster")
+        raise ValueError(
+            "the certificate proves no settling time, so there is none to test: sample faster, "
+            "narrow the disturbance or widen tol, or try single runs with simulate"
+        )
     longest = max([claims.reaching_time or 0.0, *(probe.by for probe in probes)])
     if T is None:
-        quick = build is None and claims.settling is None and subject.runner.batch > 1
+        quick = build is None and claims.settling is None and runner_for(subject).batch > 1
         T = (20 if quick else 2) * longest or 100 * (claims.period or 0.01)
     elif positive(T, "T") < longest:
         raise ValueError(f"T is shorter than the guarantee: give at least {up(longest)}")
     return Trials(subject, positive(T, "T"), asked, probes, build)
 
 
-def _varying_levels(claims: Claims) -> list[int]:
-    """The ways in which each case is run a second time. See ``Draws.varying``."""
+def _varying_levels(claims: Claims, asked: list[Question]) -> list[int]:
+    """The kinds of run that each case is tried as a second time. See ``STEPPED``."""
     regions = {1: None if claims.constant_disturbance else claims.disturbance, 2: claims.reference}
-    return [
-        level
-        for level, region in regions.items()
-        if region is not None and len(getattr(region, "points", ())) != 1
-    ]
+    moves = [k for k, one in regions.items() if one and len(getattr(one, "points", ())) != 1]
+    recovers = any(question.kinds == [STEPPED] for question in asked)
+    return [kind for kind in moves if kind in claims.levels] + [STEPPED] * bool(moves and recovers)
 
 
 def _worst(draws: Draws, values: Array) -> tuple[Draws, Array]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Array
-from .claims import Band
+from .._results import Band, last_exit
 from .loop import Trace
 
 
@@ -28,6 +28,9 @@ class Seen(NamedTuple):
     """For each probe, the time from which the errors stay within its tolerance."""
     left: Sequence[Array] = ()
     """For each probe, the largest share of its tolerance that an error takes after its time."""
+    step: Array | None = None
+    passed: Array | None = None
+    """For each output, its first error, and the share of that by which it passes its goal."""
 
 
 def summarise(trace: Trace, error: Array, probes: Sequence[Probe]) -> Seen:
@@ -43,15 +46,7 @@ def summarise(trace: Trace, error: Array, probes: Sequence[Probe]) -> Seen:
         for share, most, probe in zip(shares, left, probes, strict=True)
     ]
     inputs, states = ((values.min(axis=2), values.max(axis=2)) for values in (trace.u, trace.x))
-    return Seen(np.full(len(error), trace.reached), inputs, states, settled, left)
-
-
-def last_exit(t: Array, share: Array) -> Array:
-    """For each row, the time from which ``share`` is 1 or less; infinite if it ends above."""
-    outside = ~(share <= 1)
-    last = len(t) - 1 - outside[:, ::-1].argmax(axis=1)
-    rows, following = np.arange(len(share)), np.minimum(last + 1, len(t) - 1)
-    with np.errstate(all="ignore"):
-        part = (share[rows, last] - 1) / (share[rows, last] - share[rows, following])
-    crossing = t[last] + np.nan_to_num(part, nan=1).clip(0, 1) * (t[following] - t[last])
-    return np.where(outside[:, -1], np.inf, np.where(outside.any(axis=1), crossing, t[0]))
+    step = error[..., :1]
+    passed = (-error / np.where(step != 0, step, np.inf)).max(axis=2)
+    reached = np.full(len(error), trace.reached)
+    return Seen(reached, inputs, states, settled, left, step[..., 0], passed)

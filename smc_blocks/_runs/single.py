@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, positive, suggestion
-from .arguments import SignalLike, loop_of, model_of
-from .cases import Case
+from .._laws import Case
+from .._plots import plot_run
+from .._results import Names, Reading, Subject
+from .arguments import SignalLike, loop_of
 from .digital import run_digital
-from .plots import plot_run
-from .reading import Reading
-from .runner import Names
-from .subject import Subject
+from .kinds import runner_for
+from .model import model_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +47,10 @@ class Response:
     subject: Subject | None = field(default=None, repr=False)
     steady: bool = False
     """Whether the plant, the reference and the disturbance were constant."""
+    d: Array | None = None
+    """The disturbance, for a whole plant."""
+    certified_states: bool = True
+    """False if x is not the state that the certificate speaks of, as for a transfer function."""
 
     def __getitem__(self, name: str) -> Array:
         found: dict[str, Array] = {}
@@ -78,7 +82,7 @@ def simulate(
     start: ArrayLike | None = None,
     reference: SignalLike = None,
     noise: Any = None,
-    delay: int | None = None,
+    delay: float | None = None,
     lag: float | None = None,
 ) -> Response:
     """Run a controller, continuous or digital, round a plant for ``T`` seconds.
@@ -87,13 +91,13 @@ def simulate(
     plant between samples. Anything else is integrated with a relative tolerance of 1e-10.
 
     :param plant: a ``PolytopicPlant``; for a controller from ``design_controller``, a
-        ``StateSpace`` or a ``ControlSystem`` block; or a sweep's ``Case``
+        python-control system, linear or not, or a ``ControlSystem`` block; or a ``Case``
     :param disturbance: a vector or a function of time; zero by default
     :param start: x at t = 0; by default a block's ``x0``, or else zero
     :param reference: a vector or a function of time
     :param noise: added to each sample: a function of time, or a ``Ball``, a ``Box`` or half-widths,
         whose extreme points are then drawn at random (the same ones every time)
-    :param delay: in samples; by default the most that a digital certificate covers
+    :param delay: in samples, whole or not; by default the most that a digital certificate covers
     :param lag: the actuator's time constant; likewise
 
     >>> from smc_blocks import UVC, PolytopicPlant, simulate
@@ -102,7 +106,6 @@ def simulate(
     2.5
     """
     subject, T = Subject.of(controller), positive(T, "T")
-    runner = subject.runner
     model = model_of(subject, plant)
     loop = loop_of(
         subject,
@@ -115,13 +118,19 @@ def simulate(
         delay=delay,
         lag=lag,
     )
-    step = subject.step
-    t, x, u, memory, reached = runner.run(loop, T) if step is None else run_digital(step, loop, T)
-    r = np.array([loop.reference(time) for time in t]).T if runner.references else None
-    sigma, y = runner.sigma(x, memory), runner.outputs(x) if model.C is None else model.C @ x
+    if subject.step is None:
+        t, x, u, sigma, y, reached = runner_for(subject).run(loop, T)
+    else:
+        t, x, u, sigma, y, reached = run_digital(subject, loop, T)
     response = Response(
-        t, sigma, u, None, subject.certificate, x, y, r, model.names, subject, loop.steady
+        *(t, sigma, u, None, subject.certificate, x, y),
+        r=loop.over(loop.reference, t) if subject.references else None,
+        names=model.names,
+        subject=subject,
+        steady=loop.steady,
+        d=None if subject.bare else loop.over(loop.disturbance, t),
+        certified_states=model.certified_states,
     )
-    if step is not None:
+    if subject.step is not None:
         reached = Reading(response).settles_at()
     return replace(response, reaching_time=float(reached) if np.isfinite(reached) else None)

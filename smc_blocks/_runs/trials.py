@@ -9,16 +9,16 @@ import numpy as np
 from bdsim import BlockDiagram
 
 from .._base import Array, ChatteringError
+from .._laws import Case
+from .._results import Claims, Reading, Subject
 from ..blocks import run_diagram
-from .cases import Case, Draws
+from .cases import Draws
 from .checks import Question
-from .claims import Claims
 from .digital import batch_size, measure_digital
 from .exact import ENDLESS
+from .kinds import runner_for
 from .loop import Trace
-from .reading import Reading
 from .seen import Probe, Seen, summarise
-from .subject import Subject
 
 Build: TypeAlias = Callable[[BlockDiagram, Any, Case], object]
 
@@ -49,7 +49,11 @@ class Trials:
         if self.build is not None:
             return 1
         step = self.subject.step
-        return self.subject.runner.batch if step is None else batch_size(step, self.T)
+        return (
+            runner_for(self.subject).batch
+            if step is None
+            else batch_size(self.subject, step, self.T)
+        )
 
     def each_batch(self, draws: Draws, executor: Executor | None) -> Iterator[Figures]:
         """The batches are the same for every executor, so the rounding in them is too."""
@@ -87,7 +91,7 @@ class Trials:
         for column, question in zip(values.T, self.questions, strict=True):
             figures = question.read(seen)
             if figures is not None:
-                counts = (question.level < 0) | (draws.varying <= question.level)
+                counts = np.isin(draws.varying, question.kinds)
                 column[:] = np.where(counts & ~endless, figures, np.nan)
         cause = _describe(ChatteringError(ENDLESS))
         return Figures(values, dict.fromkeys(np.flatnonzero(endless).tolist(), cause))
@@ -102,8 +106,8 @@ class Trials:
             return self._see_diagram(self.build, draws.case(self.claims, 0, self.T))
         batch = draws.batch(self.claims, self.T)
         if self.subject.step is None:
-            return self.subject.runner.measure(batch, self.T, self.probes)
-        return measure_digital(self.subject, batch, self.T, self.probes)
+            return runner_for(self.subject).measure(batch, self.T, self.probes)
+        return measure_digital(self.subject, self.claims, batch, self.T, self.probes)
 
     def _see_diagram(self, build: Build, case: Case) -> Seen:
         blocks = []
@@ -114,8 +118,10 @@ class Trials:
 
         run = Reading(run_diagram(wire, self.T), blocks[0])
         reached = np.inf if run.digital else run.stays_from()
-        trace = Trace(run.t, run.signal("x")[None], run.signal("u")[None], np.empty(0), reached)
-        return summarise(trace, run.signal("error")[None], self.probes)
+        error, u = (run.signal(which)[None] for which in ("error", "u"))
+        x = run.signal("x")[None] if run.shows("x") else error
+        seen = summarise(Trace(run.t, x, u, x, error, reached), error, self.probes)
+        return seen if run.shows("x") else seen._replace(states=None)
 
 
 def joined(parts: list[Figures]) -> Figures:

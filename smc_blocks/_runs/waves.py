@@ -1,4 +1,4 @@
-"""The disturbances and noise that a sweep plays."""
+"""The references, disturbances and noise that a sweep plays."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +8,9 @@ import numpy as np
 
 from .._base import Array
 from .._plants import Region
+
+NEVER = 1e30
+"""The dwell of a signal that steps only once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +39,8 @@ class Waves:
     def constant(self) -> bool:
         return np.array_equal(self.first, self.second) and not self.chase.any()
 
-    def take(self, index: int | None) -> Self:
-        """One run's signal; with None, one signal as a batch of one."""
+    def take(self, index: int) -> Self:
+        """One run's signal."""
         arrays = self.first, self.second, self.begin, self.dwell, self.ramp, self.chase
         first, second, begin, dwell, ramp, chase = (np.asarray(one)[index] for one in arrays)
         return type(self)(first, second, begin, dwell, ramp, chase, self.region)
@@ -58,7 +61,7 @@ class Waves:
 
     def facing(self, t: float, x: Array) -> Array:
         """The value at ``t``, when the state at the latest sample was ``x``."""
-        if self.region is None or not self.chase.any():
+        if self.constant or self.region is None or not self.chase.any():
             return self.at(t)
         chase = self.chase[..., None]
         return np.where(chase, self.region.farthest(chase * x), self.at(t))

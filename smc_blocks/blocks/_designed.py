@@ -28,7 +28,7 @@ class DesignedBlock(ControllerBlock, Clocked):
         if isinstance(design, type(self)):
             certificate = design.certificate if certificate is None else certificate
             design = design.law
-        if not isinstance(design, self._laws):
+        if type(design) not in self._laws:
             raise TypeError(
                 f"design is {design!r:.40}: give what a designer returned for a "
                 f"{type(self).__name__}. For a file, use SavedController"

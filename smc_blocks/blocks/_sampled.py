@@ -37,7 +37,7 @@ class SampledController(ControlSystem):
 
 
 def check_starts_at_once(clock: Any, certificate: Any) -> None:
-    if certificate is not None and getattr(clock, "offset", 0):
+    if certificate is not None and isinstance(clock, Clock) and clock.offset:
         raise ValueError(
             f"clock has an offset of {clock.offset:g} s, but the certificate is for a controller "
             "that takes its first sample at t = 0. Give a clock with no offset; or, to run it with "

@@ -16,7 +16,8 @@ from smc_blocks import (
     simulate,
     sweep,
 )
-from smc_blocks._runs import draw, runner_for, twisting_runs
+from smc_blocks._results import claims_of
+from smc_blocks._runs import draw, twisting_runs
 from smc_blocks.testing import (
     assert_no_chatter,
     assert_reaches,
@@ -110,7 +111,7 @@ def test_the_arrival_has_its_closed_form():
 
 def test_a_sweep_agrees_with_single_runs():
     block = twisting("servo")
-    claims = runner_for(block.law).claims(block.certificate)
+    claims = claims_of(block.certificate)
     draws = draw(claims, 3, np.random.default_rng(1))
     draws = draws._replace(varying=draws.varying + 1)
     together = twisting_runs(block.law, draws.batch(claims, 1.0), 1.0).reached

@@ -78,7 +78,7 @@ def test_any_input_gives_a_finite_u_or_the_safe_one(built):
         if result:
             assert_array_equal(firmware.state, before)
             assert_allclose(u, step.safe_u, rtol=2e-7)
-    firmware.state[:] = 0
+    firmware.reset(np.zeros(digital.algorithm.signals.widths[0]))
 
 
 @needs_c
@@ -106,12 +106,12 @@ def test_in_closed_loop(built):
         return np.array(path)
 
     digital.reset()
-    firmware.state[:] = 0
+    firmware.reset(np.zeros(digital.algorithm.signals.widths[0]))
     in_c = run(lambda x: firmware.step([*x, *r])[1])
     in_python = run(lambda x: digital.step(x, r) if len(r) else digital.step(x))
     assert_allclose(in_c, in_python, atol=CLOSE[firmware.dtype] / 10)
     assert_allclose(in_c[-1], r if len(r) else 0, atol=1e-3)
-    firmware.state[:] = 0
+    firmware.reset(np.zeros(digital.algorithm.signals.widths[0]))
 
 
 @needs_c

@@ -11,9 +11,8 @@ from scipy.integrate import solve_ivp
 from designers import design_uvc
 from diagrams.plants import SERVO, SERVO_START
 from smc_blocks import VSC, Ball, Box, PolytopicPlant, SuperTwisting, plot_run, simulate, sweep
-from smc_blocks._runs.cases import draw
-from smc_blocks._runs.kinds.switching import SwitchingRunner
-from smc_blocks._runs.subject import Subject
+from smc_blocks._results import Subject
+from smc_blocks._runs import draw
 from smc_blocks.testing import (
     assert_no_chatter,
     assert_reaches,
@@ -40,20 +39,21 @@ def by_hand(digital, rate, x0, samples, noise, delay, lag):
     """x at each sample. ``rate`` takes t, x and the input that the plant gets."""
     digital, n, h = digital.copy(), len(x0), digital.period
     m = len(digital.copy().step(x0))
-    line, z, path = deque([np.zeros(m)] * delay), np.r_[x0, np.zeros(m)], [x0]
+    line, z, path = deque([np.zeros(m)] * (int(delay) + 1)), np.r_[x0, np.zeros(m)], [x0]
     for k in range(samples):
         line.append(digital.step(z[:n] + noise(k * h)))
-        u = line.popleft()
+        arrival = k + delay % 1
+        for u, span in (line.popleft(), (k, arrival)), (line[0], (arrival, k + 1)):
 
-        def field(t, z, u=u):
-            return np.r_[rate(t, z[:n], z[n:] if lag else u), (u - z[n:]) / (lag or 1)]
+            def field(t, z, u=u):
+                return np.r_[rate(t, z[:n], z[n:] if lag else u), (u - z[n:]) / (lag or 1)]
 
-        z = solve_ivp(field, (k * h, (k + 1) * h), z, rtol=1e-11, atol=1e-13).y[:, -1]
+            z = solve_ivp(field, h * np.array(span), z, rtol=1e-11, atol=1e-13).y[:, -1]
         path.append(z[:n])
     return np.transpose(path)
 
 
-@pytest.mark.parametrize(("delay", "lag"), [(0, 0), (3, 0.02)])
+@pytest.mark.parametrize(("delay", "lag"), [(0, 0), (3, 0.02), (0.3, 0), (1.6, 0.01)])
 @pytest.mark.parametrize("varying", [False, True])
 @pytest.mark.parametrize(
     "make",
@@ -127,22 +127,24 @@ def test_a_sweep_exposes_a_false_error(digital, monkeypatch):
         error=lambda held: true.error(held) / 20,
         settling=lambda tol, constant: true.settling(20 * tol, constant),
     )
-    monkeypatch.setattr(SwitchingRunner, "digital_claims", lambda *_: false)
+    monkeypatch.setattr(Subject, "claims", false)
     assert sweep(digital, 10, seed=0, tol=0.02).checks["error"].violations > 0
 
 
 @pytest.mark.parametrize("rate", [None, Ball(5), Box([3, 0])])
 @pytest.mark.parametrize("period", [None, PERIOD])
 def test_drawn_signals_stay_in_their_regions(digital, rate, period):
-    claims = replace(Subject.of(digital).claims, disturbance_rate=rate, period=period)
+    claims = Subject.of(digital).claims
+    claims = replace(claims, disturbance_rate=rate, timing=period and claims.timing)
     draws = draw(claims, 50, np.random.default_rng(0))
     batch = draws._replace(varying=draws.varying + 1).batch(claims, 2)
     t = np.linspace(0, 2, 2001)
     d, noise = batch.disturbance.over(t), batch.noise.over(t)
     assert np.linalg.norm(d, axis=1).max() == pytest.approx(2)
-    assert np.abs(noise).max() == pytest.approx(1e-3)
-    assert set(batch.delay) == {0, 1}
-    assert 0 <= batch.lag.min() < batch.lag.max() == 1e-3
+    if period is not None:
+        assert np.abs(noise).max() == pytest.approx(1e-3)
+        assert 0 == batch.delay.min() < np.max(batch.delay % 1) < batch.delay.max() == 1
+        assert 0 == batch.lag.min() < batch.lag.max() == 1e-3
     if rate is not None:
         slope = np.abs(np.diff(d) / 1e-3).max(axis=(0, 2))
         assert (slope <= rate.extent(2) * (1 + 1e-9)).all()
@@ -193,7 +195,8 @@ def test_an_uncertified_controller_says_so(unit):
     ("options", "words"),
     [
         ({"T": 1e9}, "limit is 1,000,000"),
-        ({"T": 1, "delay": 0.5}, "delay"),
+        ({"T": 1, "delay": -0.5}, "delay"),
+        ({"T": 1, "lag": (0, 1)}, "one delay and one lag"),
         ({"T": 1, "lag": -1}, "lag"),
         ({"T": 1, "noise": [1, 2, 3]}, "noise"),
         ({"T": 1, "reference": 1}, "no input for a reference"),

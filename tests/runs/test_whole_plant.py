@@ -19,7 +19,7 @@ from smc_blocks import (
     simulate,
     sweep,
 )
-from smc_blocks._runs.kinds.plant import PlantRunner
+from smc_blocks._results import Subject, claims_of
 from smc_blocks.testing import (
     assert_reaches,
     assert_settles,
@@ -214,9 +214,9 @@ def test_a_sweep_checks_every_claim(servo):
     ],
 )
 def test_a_sweep_exposes_each_false_claim(servo, monkeypatch, name, false):
-    true = PlantRunner(servo.law, servo.certificate).claims(servo.certificate)
+    true = claims_of(servo.certificate)
     changed = false(true)
-    monkeypatch.setattr(PlantRunner, "claims", lambda *_: replace(true, **changed))
+    monkeypatch.setattr(Subject, "claims", replace(true, **changed))
     result = sweep(servo, 4, seed=0)
     assert result.checks[name].violations > 0
     assert result.violations > 0

@@ -1,15 +1,12 @@
 """The relay and the unit vector, ideal or with a boundary layer."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..._base import Array, ChatteringError, Mask
-from ..._certificates import Certificate, SampledCertificate
 from ..._filippov import Switch
 from ..._laws import Law, Relay
-from ..claims import Claims
 from ..continuous import SAMPLES, follow
 from ..exact import ENDLESS, Path, Runs, holding, relay_runs, unit_runs
 from ..loop import Batch, Loop, Trace
@@ -21,31 +18,8 @@ _UNIT_VECTORS_AT_ONCE = 2500
 _MOST_ENTRIES_AT_ONCE = 2**19
 
 
-class SwitchingRunner(Runner[Law]):
+class SwitchingRunner(Runner):
     """An ideal law on a constant plant is solved in closed form, or by a series."""
-
-    law_type = Law
-
-    def claims(self, certificate: Certificate) -> Claims:
-        law, target = self.law, certificate.target
-        return Claims(
-            certificate.B,
-            certificate.start,
-            inputs=(-certificate.peak, certificate.peak),
-            limits=(-certificate.limits, certificate.limits),
-            disturbance=certificate.disturbance,
-            constant_disturbance=True,
-            reaching_time=certificate.reaching_time,
-            surface=0.0 if target is None else target.extent(law.n),
-            bound=certificate.bound,
-            first_input=lambda x0: (law.K @ law.s(x0.T)).T,
-        )
-
-    def digital_claims(self, certificate: SampledCertificate) -> Claims:
-        claims = replace(super().digital_claims(certificate), constant_disturbance=False)
-        if claims.disturbance is not None or claims.noise is not None:
-            return claims
-        return replace(claims, first_entry=(certificate.widths, certificate.reaching_time))
 
     def run(self, loop: Loop, T: float) -> Trace:
         law = self.law
@@ -56,7 +30,7 @@ class SwitchingRunner(Runner[Law]):
         if path is None:
             raise ChatteringError(ENDLESS)
         t, sigma, s = _sample(path, T, between=_is_relay(law))
-        return Trace(t, sigma, law.K @ s, sigma[:0], float(times[0]))
+        return Trace(t, sigma, law.K @ s, sigma, sigma, float(times[0]))
 
     @property
     def batch(self) -> int:
@@ -91,8 +65,8 @@ class SwitchingRunner(Runner[Law]):
 
         scale = np.abs(loop.x0).max() or speed * T / 100 or 1.0
         if law.layer is None:
-            return follow(loop, T, control, scale=scale)
-        return follow(loop, T, control, scale=min(scale, 100 * law.layer), outside=outside)
+            return follow(loop, T, control, scale=scale)[0]
+        return follow(loop, T, control, scale=min(scale, 100 * law.layer), outside=outside)[0]
 
 
 def _solvable(law: Law, A: Array, d: Array) -> Mask:

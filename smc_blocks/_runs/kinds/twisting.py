@@ -7,10 +7,8 @@ import numpy as np
 from scipy.integrate import RK45
 
 from ..._base import Array
-from ..._certificates import TwistingCertificate
 from ..._filippov import Switch
 from ..._laws import TwistingLaw, UnitVector
-from ..claims import Claims
 from ..continuous import follow
 from ..loop import Batch, Loop, Trace
 from ..runner import Runner
@@ -25,24 +23,7 @@ _MOST_STEPS = 20_000
 _LONGEST_STEP = 100
 
 
-class TwistingRunner(Runner[TwistingLaw]):
-    law_type = TwistingLaw
-    overshoots = True
-
-    def claims(self, certificate: TwistingCertificate) -> Claims:
-        return Claims(
-            certificate.B,
-            certificate.start,
-            inputs=(-certificate.peak, certificate.peak),
-            limits=(-certificate.limits, certificate.limits),
-            disturbance=certificate.disturbance,
-            disturbance_rate=certificate.disturbance_rate,
-            constant_disturbance=certificate.disturbance_rate is None,
-            reaching_time=certificate.reaching_time,
-            bound=certificate.bound,
-            first_input=lambda x0: x0 @ self.law.K1.T,
-        )
-
+class TwistingRunner(Runner):
     def run(self, loop: Loop, T: float) -> Trace:
         law, switch = self.law, Switch(UnitVector(np.eye(self.law.n)))
 
@@ -50,7 +31,7 @@ class TwistingRunner(Runner[TwistingLaw]):
             s, distance = switch.resolve(t, sigma)
             return law.u(distance, s, eta), s
 
-        return follow(loop, T, control, states=law.n)
+        return follow(loop, T, control, states=law.n)[0]
 
     @property
     def batch(self) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._base import Array, up
 from .._hosts import Selector
+from .._results import Reading
 from .drawing import axes_for, finish, visible
 from .panels import PROMISE, draw_bare_run, draw_plant_run
-from .reading import Reading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,13 +24,15 @@ def plot_run(
     sigma: Selector = None,
     u: Selector = None,
     x: Selector = None,
+    y: Selector = None,
     r: Selector = None,
 ) -> "Figure":
     """A run against what was promised for it.
 
     For the bare loop: sigma with the guaranteed time, and the inputs with their limits. For a whole
-    plant: the outputs with the reference and the proved band, the inputs, the states with their
-    proved ranges, and sigma. Give ``ax`` fewer axes than that, and they get the first of these.
+    plant, each on axes of its own: the outputs with the reference and the proved band, the inputs,
+    sigma, and the states with their proved ranges, as far as the result shows them. Give ``ax``
+    up to four axes, and they get all the outputs, the inputs, the states and sigma in turn.
 
     :param result: what ``sim.run``, ``input_output_response`` or ``simulate`` returned
 
@@ -39,7 +41,7 @@ def plot_run(
     >>> [ax.get_ylabel() for ax in figure.axes]
     ['sigma', 'u']
     """
-    run = Reading(result, controller, sigma=sigma, u=u, x=x, r=r)
+    run = Reading(result, controller, sigma=sigma, u=u, x=x, y=y, r=r)
     return (draw_bare_run if run.bare else draw_plant_run)(run, ax)
 
 

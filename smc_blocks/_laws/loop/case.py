@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, Immutable, real_array, vector
+from ..._base import Array, Immutable, real_array, vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,24 +1,37 @@
 """A result of any of the three simulators, read together with its controller's claims."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from bdsim import BDStruct
 
 from .._base import Array
-from .._hosts import Selector, from_bdsim, from_control, inputs_of, rows_of, times, watched_in
-from .claims import SETTLED, Claims, Held
-from .seen import last_exit
-from .subject import Subject
+from .._hosts import (
+    Selector,
+    from_bdsim,
+    from_control,
+    inputs_of,
+    named_states,
+    rows_of,
+    times,
+    watched_in,
+)
+from .._laws import PlantLaw
+from .claims import SETTLED, STEPPED, Claims, Held
+from .subject import Subject, WholeSubject
 
 SOLVER_ERROR = 1e-6
 """The share of a signal's size by which a simulator may miss it."""
+_ALIKE = 0.01
 
 
 class Reading:
-    """``selectors`` say where sigma, x, r and u are, when that is not plain."""
+    """``selectors`` say where sigma, x, y, r and u are, when that is not plain."""
 
     def __init__(self, result: Any, controller: Any = None, **selectors: Selector) -> None:
         self.result, self.t, self._selectors = result, times(result), selectors
@@ -27,11 +40,14 @@ class Reading:
             controller = result if self._watched is None else self._watched.controller
         self.subject = Subject.behind(controller)
         self.claims = None if self.subject is None else self.subject.claims
+        physical = getattr(self.claims and self.claims.plants, "physical_states", True)
+        if self.claims is not None and not getattr(result, "certified_states", physical):
+            self.claims = replace(self.claims, states=None)
         self.certificate = None if self.subject is None else self.subject.certificate
-        self.bare = self.subject is None or self.subject.runner.bare
+        self.bare = self.subject is None or self.subject.bare
         self.digital = self.subject is not None and self.subject.period is not None
-        self.overshoots = self.subject is not None and self.subject.runner.overshoots
-        self.tracks = self.subject is not None and self.subject.runner.references > 0
+        self.overshoots = self.subject is not None and self.subject.overshoots
+        self.tracks = self.subject is not None and self.subject.references > 0
         self._found: dict[str, Array] = {}
 
     def promised(self, argument: str) -> Claims:
@@ -53,6 +69,11 @@ class Reading:
             self._found[which] = np.atleast_2d(np.asarray(self._work_out(which), dtype=float))
         return self._found[which]
 
+    def shows(self, which: str) -> bool:
+        with suppress(ValueError):
+            return self.signal(which).size > 0
+        return False
+
     def labels(self, which: str) -> Sequence[str]:
         """The plant's own names, where they are known."""
         count, labels = len(self.signal(which)), self._own_labels(which)
@@ -71,29 +92,58 @@ class Reading:
         return values
 
     def _own_labels(self, which: str) -> Sequence[str]:
-        if self.subject is None or self.bare:
+        if not isinstance(subject := self.subject, WholeSubject):
             return ()
-        runner = self.subject.runner
-        names = getattr(self.result, "names", None) or runner.names
+        names, law = getattr(self.result, "names", None) or subject.names, subject.controller
         own = {"x": names.states, "u": names.inputs, "y": names.outputs, "error": names.outputs}
-        return (own | runner.other_labels).get(which, ())
+        own |= {"sensors": law.sensor_labels, "r": law.reference_labels}
+        return (own | {"memory": law.memory_labels}).get(which, ())
 
     def _work_out(self, which: str) -> Array:
-        if self.subject is None or self.bare:
+        if not isinstance(subject := self.subject, WholeSubject):
             if which == "u":
                 return self._look_up(which)
-            return self._look_up("sigma", self._selectors.get("x"))
-        runner = self.subject.runner
+            given = (self._selectors.get(name) for name in ("x", "y"))
+            return self._look_up("sigma", next((one for one in given if one is not None), None))
+        if which in ("r", "memory") and not self._own_labels(which):
+            return np.empty((0, len(self.t)))
         if which == "error":
-            return runner.errors(self.signal("y"), self.signal("r") if self.tracks else np.empty(0))
+            return subject.errors(self.checked("y", len(self._own_labels("y"))), self.signal("r"))
         if hasattr(self.result, "sigma") or self._selectors.get(which) is not None:
             return self._look_up(which)
+        if which == "sensors" and subject.reads_state:
+            return self.checked("x", len(subject.sensors))
         if which == "y":
-            return runner.outputs(self.checked("x", len(runner.names.states)))
+            return self._outputs(subject)
         if which == "sigma":
-            memory = self.signal("memory") if self.tracks else self.signal("x")[:0]
-            return runner.sigma(self.checked("x", len(runner.names.states)), memory)
+            if subject.law is subject.controller and self.digital:
+                raise ValueError("a host does not show a digital controller's sigma: use simulate")
+            sensed, law = self.signal("sensors"), subject.controller
+            reads_r = law.S[:, len(sensed) :][:, : law.p].any()
+            r = self.signal("r") if reads_r else np.zeros((law.p, len(self.t)))
+            return subject.sigma(np.r_[sensed, r, self.signal("memory")])
         return self._look_up(which)
+
+    def _outputs(self, subject: WholeSubject) -> Array:
+        """By their own names, or else from the sensors or the states, where those tell them."""
+        labels, C = self._own_labels("y"), subject.C
+        if C is not None and (subject.reads_state or self._selectors.get("x") is not None):
+            return C @ self.checked("x", C.shape[1])
+        shown = getattr(self.result, "output_labels", ())
+        if set(labels) <= set(shown) and not _numbered(labels):
+            return self._look_up("y")
+        if subject.outputs_from_sensors is not None and self.shows("sensors"):
+            return subject.outputs_from_sensors @ self.checked("sensors", len(subject.sensors))
+        if C is not None and self.shows("x"):
+            return C @ self.checked("x", C.shape[1])
+        if isinstance(self.result, BDStruct):
+            remedy = "watch the block that gives it, and pass y=that block"
+        else:
+            remedy = "give the loop an output of that name, or pass y=its rows of the outputs"
+        raise ValueError(
+            f"result does not show the tracked output ({', '.join(labels)}), and it cannot be "
+            f"worked out from what is shown of the sensors ({', '.join(subject.sensors)}): {remedy}"
+        )
 
     def _look_up(self, which: str, selector: Selector = None) -> Array:
         result, labels = self.result, self._own_labels(which)
@@ -101,8 +151,14 @@ class Reading:
         if isinstance(result, BDStruct):
             found = from_bdsim(result, which, selector, labels, self._watched)
             remedy = "pass the controller and watch its inputs and output, as run_diagram does"
+            if which == "x" and not cast(WholeSubject, self.subject).reads_state:
+                named = labels if selector is None and not _numbered(labels) else ()
+                found = found if selector is not None else named_states(result, named)
+                remedy = f"name the plant's states {', '.join(labels)}"
         elif hasattr(result, "output_labels"):
-            found = from_control(result, which, selector, labels)
+            others = ("x", "sensors", "u", "y", "r") if labels else ()
+            taken = [name for one in others if one != which for name in self._own_labels(one)]
+            found = from_control(result, which, selector, labels, taken)
             if found is None and selector is None and which == "r":
                 found = self._integrated_input()
             names = ", ".join(labels) or f"{which}[0], {which}[1], ..."
@@ -129,11 +185,18 @@ class Reading:
     def _integrated_input(self) -> Array | None:
         """Unnamed, r is those inputs of the loop that account for what the integrators hold."""
         assert self.subject is not None
-        runner, inputs = self.subject.runner, inputs_of(self.result)
-        x, memory, width = self.signal("x"), self.signal("memory"), runner.references
-        for first in range(len(inputs) - width + 1):
-            if runner.integrates(self.t, x, memory, inputs[first : first + width]):
-                return inputs[first : first + width]
+        if not isinstance(self.subject.law, PlantLaw):
+            return None
+        # Over the second half, where sigma is spent and a coarse grid does no harm.
+        late = np.s_[..., np.searchsorted(self.t, (self.t[0] + self.t[-1]) / 2) :]
+        t, y, eta = self.t[late], self.signal("y")[late], self.signal("memory")[late]
+        inputs = inputs_of(self.result)
+        for first in range(len(inputs) - len(y) + 1):
+            r = inputs[first : first + len(y)]
+            miss = np.trapezoid(y - r[late], t) - (eta[:, -1] - eta[:, 0])
+            size = np.trapezoid(np.abs(y) + np.abs(r[late]), t)
+            if (np.abs(miss) <= _ALIKE * np.maximum(size, _ALIKE * size.max())).all():
+                return r
         return None
 
     @cached_property
@@ -144,7 +207,7 @@ class Reading:
         size = np.full(len(sigma), np.abs(sigma).max())
         if self.subject is None or self.claims is None:
             return SOLVER_ERROR * size
-        typical = self.subject.runner.sigma_size(self.claims)
+        typical = self.subject.sigma_size(self.claims)
         self.checked("sigma", len(typical))
         return SOLVER_ERROR * np.maximum(size, typical) + self.claims.surface
 
@@ -172,16 +235,35 @@ class Reading:
         if self.subject is None or self.claims is None:
             size = np.nan_to_num(np.abs(self.signal("error")), posinf=0).max(axis=1)
             return np.full(len(size), size.max()) if self.bare else size
-        return self.subject.runner.first_errors(self.claims)
+        return self.subject.first_errors(self.claims)
+
+    @cached_property
+    def changes(self) -> Array:
+        """The index of each point at which r, or a disturbance that is shown, has a new value."""
+        shown = [self.signal("r") if self.tracks else None, getattr(self.result, "d", None)]
+        moved = [np.diff(one).any(axis=0) for one in shown if one is not None]
+        return 1 + np.flatnonzero(np.any(moved, axis=0))
 
     @cached_property
     def possibly_held(self) -> Sequence[Held]:
         """The claims on settling that may apply to this run, from the one that assumes least."""
-        levels = self.promised("by").levels[::-1]
+        claims, steady = self.promised("by"), getattr(self.result, "steady", None)
+        levels = [held for kind, held in claims.levels.items() if kind != STEPPED][::-1]
+        if steady or (levels == [True] and not len(self.changes)):
+            return [True]
         if self.tracks and np.ptp(self.signal("r"), axis=1).any():
-            return levels[:1]
-        steady = getattr(self.result, "steady", None)
-        return levels if steady is None else levels[-1:] if steady else levels[:-1]
+            levels = [held for held in levels if held is False]
+        elif steady is not None:
+            levels.remove(True)
+        return ["step", *levels] if self._steps_when_settled(claims) else levels
+
+    def _steps_when_settled(self, claims: Claims) -> bool:
+        """Whether the signals only step, and each time after the loop is proved to have settled."""
+        if STEPPED not in claims.levels or not len(self.changes) or 1 in np.diff(self.changes):
+            return False
+        tol, waits = self.tolerance(True), np.diff(self.t[np.r_[0, self.changes]])
+        needed = [claims.settling_time(tol, held) for held in (True, "step")]
+        return bool(waits[0] >= needed[0] and (waits[1:] >= needed[1]).all() and needed[1] < np.inf)
 
     def tolerance(self, constant: Held | None = None) -> Array:
         """What the errors are to settle to if the user does not say. It shrinks with the run's own
@@ -193,16 +275,20 @@ class Reading:
         if self.claims is None:
             return SETTLED * size
         if constant is None:
-            constant = self.possibly_held[0 if self.bare else -1]
+            constant = (self.possibly_held or [True])[0 if self.bare else -1]
         return self.claims.tolerance(size, constant)
 
     def settling_time(self, tol: Array, constant: Held | None = None) -> tuple[float, Held]:
         """The time promised for ``tol`` by the claim that assumes least, and what it assumes."""
+        claims, held = self.promised("by"), constant or False
         for held in self.possibly_held if constant is None else [constant]:
-            time = self.promised("by").settling_time(tol, held)
+            time = claims.settling_time(tol, held)
+            if held == "step":  # A digital controller learns of it at its next sample.
+                since, period = self.t[self.changes[-1]] - self.t[0], claims.period
+                time += since if period is None else period * np.ceil(since / period - SOLVER_ERROR)
             if np.isfinite(time):
-                break
-        return time, held
+                return float(time), held
+        return np.inf, held
 
     def settles_at(self, tol: Array | None = None) -> float:
         """The time from which every error stays within ``tol``; infinite if it ends outside."""
@@ -215,6 +301,8 @@ class Reading:
     def narrower_than_start(self, tol: Array) -> bool:
         """Whether ``tol`` asks anything of a run from the certified starts."""
         size = self.first_errors
+        if self.claims is not None and tol is self.claims.tol:
+            return True
         return bool(np.isfinite(tol).all() and ((tol < size).any() or not size.any()))
 
 
@@ -231,3 +319,19 @@ def entry_time(t: Array, sigma: Array, allowed: Array, first: int) -> float:
         return float(t[first])
     left = (gap[gap > 0] / closing).max() * (t[first - 1] - t[first - 2])
     return float(min(t[first - 1] + left, t[first]))
+
+
+def last_exit(t: Array, share: Array) -> Array:
+    """For each row, the time from which ``share`` is 1 or less; infinite if it ends above."""
+    outside = ~(share <= 1)
+    last = len(t) - 1 - outside[:, ::-1].argmax(axis=1)
+    rows, following = np.arange(len(share)), np.minimum(last + 1, len(t) - 1)
+    with np.errstate(all="ignore"):
+        part = (share[rows, last] - 1) / (share[rows, last] - share[rows, following])
+    crossing = t[last] + np.nan_to_num(part, nan=1).clip(0, 1) * (t[following] - t[last])
+    return np.where(outside[:, -1], np.inf, np.where(outside.any(axis=1), crossing, t[0]))
+
+
+def _numbered(labels: Sequence[str]) -> bool:
+    """Whether these are python-control's default names, which any other signal may have too."""
+    return all(re.fullmatch(r"[xy]\[\d+\]", label) for label in labels)

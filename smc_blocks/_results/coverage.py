@@ -7,6 +7,8 @@ from .._base import Array, up
 from .._plants import Ball, Hull, Region
 from .reading import SOLVER_ERROR, Reading
 
+_SLOPE_ERROR = 0.01
+
 
 def contains(region: Region, point: Array) -> bool:
     """To within a simulator's error."""
@@ -29,22 +31,39 @@ def uncovered(run: Reading) -> str:
     if claims is None or run.subject is None:
         unproved = ". This digital controller is not certified, so the bound is yours to choose"
         return unproved if run.digital else notes
-    try:
-        x0 = run.checked("x", len(run.subject.runner.names.states))[:, 0]
-        references = run.signal("r").T if run.tracks else np.empty((0, 0))
-    except ValueError:  # The result does not show them.
-        return notes
-    if np.isfinite(x0).all() and not contains(claims.start, x0):
+    size = len(run.subject.names.states)
+    x0 = run.signal("x")[:, 0] if run.shows("x") else np.empty(0)
+    if len(x0) == size and np.isfinite(x0).all() and not contains(claims.start, x0):
         notes += f". The run starts at {_listed(x0)}, outside the certified set, {claims.start!r}"
         if claims.bound is not None:
             notes += f": from there the certificate promises {up(claims.bound(x0))} s (pass by=)"
-    if claims.reference is not None and len(references):
-        for r in references[np.r_[references.argmin(axis=0), references.argmax(axis=0)]]:
-            if not contains(claims.reference, r):
-                return (
-                    f"{notes}. The reference goes to {_listed(r)}, outside the certified set, "
-                    f"{claims.reference!r}"
-                )
+    if run.bare or (run.tracks and not run.shows("r")):
+        return notes
+    stepped = "step" in run.possibly_held
+    for name, values, region, rate in (
+        ("reference", run.signal("r"), claims.reference, claims.reference_rate),
+        (
+            "disturbance",
+            getattr(run.result, "d", None),
+            claims.disturbance,
+            claims.disturbance_rate,
+        ),
+    ):
+        if values is None or region is None or not values.size:
+            continue
+        for value in values.T[np.r_[values.argmin(axis=1), values.argmax(axis=1)]]:
+            if not contains(region, value):
+                where = f"{_listed(value)}, outside the certified set, {region!r}"
+                return f"{notes}. The {name} goes to {where}"
+        if rate is not None and not stepped:
+            most = np.outer(rate.extent(len(values)), np.diff(run.t)) * (1 + _SLOPE_ERROR)
+            if (np.abs(np.diff(values)) > most + SOLVER_ERROR * np.abs(values).max()).any():
+                return f"{notes}. The {name} changes faster than the certified rate, {rate!r}"
+    if not run.possibly_held:
+        notes += (
+            ". The reference or the disturbance changes in a way that is not certified: only "
+            "constant ones are covered, and any step on a settled loop that the certificate names"
+        )
     return notes
 
 
