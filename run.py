@@ -2,6 +2,7 @@
 
 python3 run.py example [name]      the names are the files in diagrams/; motor_servo by default
 python3 run.py test [options]      pytest, on every core; -n 0 keeps it in one process
+python3 run.py quick [options]     the same, without the tests that are marked slow
 """
 
 import os
@@ -44,9 +45,10 @@ def main(command: str = "", *arguments: str) -> int:
         {path.stem for path in ROOT.glob("diagrams/[a-z]*.py")} - {"plants", "physical"}
     )
     settings = dict(os.environ)
-    if command == "test":
+    if command in ("test", "quick"):
+        chosen = ["-m", "not slow"] if command == "quick" else []
         # A file's tests stay in one worker, so that its designs are made once.
-        module = ["pytest", "-n", "auto", "--dist", "loadfile", *arguments]
+        module = ["pytest", "-n", "auto", "--dist", "loadfile", *chosen, *arguments]
         settings = one_worker_a_core() | settings
     elif command == "example":
         name = arguments[0] if arguments else "motor_servo"

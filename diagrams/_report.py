@@ -1,5 +1,6 @@
 """What every example does with its results."""
 
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,12 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from smc_blocks._base import up
 from smc_blocks.testing import assert_reaches, assert_settles
+
+
+def up(time: float) -> str:
+    """A guaranteed time to five figures, rounded up so that it stays true."""
+    return f"{float(Context(5, ROUND_CEILING).create_decimal(repr(float(time)))):.5g}"
 
 
 def report(label: str, result: Any, controller: Any) -> None:

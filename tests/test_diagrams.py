@@ -2,6 +2,8 @@
 
 import importlib
 import pkgutil
+import re
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -23,10 +25,6 @@ from .runs.test_plots import check_legends
 
 MODULES = {module.name for module in pkgutil.iter_modules(diagrams.__path__)}
 EXAMPLES = {name for name in MODULES - {"plants", "physical"} if name[0] != "_"}
-TESTED_BELOW = {
-    *("aircraft", "control_loop", "converter", "motor_servo", "pendulums", "rov"),
-    *("rov_current", "rov_parameters", "rov_waypoints", "servo", "servo_tracking"),
-}
 
 
 @pytest.fixture
@@ -57,9 +55,11 @@ def check(result, controller):
     assert_no_chatter(result, controller)
 
 
-@pytest.mark.parametrize("name", sorted(EXAMPLES - TESTED_BELOW))
-def test_prints_both_times_and_draws(example, name):
-    assert example(name)
+def test_every_example_has_a_test():
+    tests = "".join(path.read_text("utf-8") for path in Path(__file__).parent.rglob("test_*.py"))
+    assert [
+        name for name in EXAMPLES if not re.search(rf'"{name}"|diagrams.*\b{name}\b', tests)
+    ] == []
 
 
 @pytest.mark.parametrize("name", ["servo", "rov", "control_loop"])

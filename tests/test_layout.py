@@ -91,3 +91,9 @@ def test_no_circle(package):
         for module, names in imports(package).items()
     }
     assert set(TopologicalSorter(graph).static_order()) >= set(graph)
+
+
+def test_the_diagrams_import_public_names_only():
+    ours = [name for names in imports("diagrams").values() for name in names]
+    ours = {name for name in ours if name[0] in ("smc_blocks", "designers")}
+    assert ours == {("smc_blocks",), ("smc_blocks", "testing"), ("designers",)}
