@@ -70,24 +70,28 @@ def _telegraph(region: Any, size: int, chance: Array, rng: np.random.Generator) 
         which = (which + (rng.random(len(chance)) < chance)) % len(choices)
 
 
-def _advance(certificate: PlantCertificate, h: float, weights: Array) -> tuple[Array, Array]:
-    """One exact step of (x, lags, eta) from (x, lags, eta, u, w, r, 1), for each mixture; and C."""
-    plant, law, lag = certificate.plant, certificate.law, certificate.lag
-    A, B, C = (np.tensordot(weights, part, 1) for part in (plant.A, plant.B, plant.C))
+def _advance(certificate: PlantCertificate, h: Array, lag: Array, weights: Array) -> Array:
+    """One exact step of (x, lags, eta) from (x, lags, eta, u, w, r, 1), for each run."""
+    plant, law, lag = certificate.plant, certificate.law, lag[:, None, None]
+    A, B = (np.tensordot(weights, part, 1) for part in (plant.A, plant.B))
     sizes = [law.n, law.m, law.p, law.m, len(certificate.disturbance_indices), law.p, 1]
     x, lags, eta, u, w, r, one = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
-    flow = x.T @ (A @ x + B[:, :, list(certificate.controls)] @ (lags if lag else u))
+    flow = x.T @ (A @ x + B[:, :, list(certificate.controls)] @ np.where(lag, lags, u))
     flow += x.T @ B[:, :, list(certificate.disturbance_indices)] @ w
-    if lag:
-        flow += lags.T @ (u - lags) / lag
+    flow += lags.T @ (u - lags) / np.where(lag, lag, np.inf)
     if certificate.sampling is None:
         sigma = law.S @ np.r_[x, eta + law.preload[:, None] * one]
         flow += eta.T @ (law.C @ x - r - law.unwind @ sigma)
     steps = []
-    for one_flow in flow * h:
+    for one_flow in flow * h[:, None, None]:
         balanced, (scale, _) = matrix_balance(one_flow, permute=False, separate=True)
         steps.append((expm(balanced) * scale[:, None] / scale)[: sum(sizes[:3])])
-    return np.array(steps), C
+    return np.array(steps)
+
+
+def _within(span: tuple[float, float], runs: int, rng: np.random.Generator) -> Array:
+    """A third of the runs at the high end, a sixth at the low end, and the others between."""
+    return span[0] + (span[1] - span[0]) * rng.uniform(-1 / 3, 5 / 3, runs).clip(0, 1)
 
 
 def _switch(free: Array, effect: Array, relay: bool) -> Array:
@@ -114,23 +118,33 @@ def hostile_runs(
     h = T / steps if period is None else period / every
     steps, mode, everyone = int(np.ceil(T / h)), np.arange(runs) % 3, np.arange(runs)
 
-    def members() -> tuple[Array, Array]:
+    timing = certificate.timing
+    spans = ((0.0, 0.0),) * 2 if timing is None else (timing.delay, timing.lag)
+    delay, lag = (_within(span, runs, rng) for span in spans)
+    # The command changes within a step: the older one acts for the first ``part`` of it.
+    late, part = np.divmod(every * (delay.round() if certificate.whole_samples else delay), 1)
+
+    def members() -> tuple[Array, Array, Array]:
         weights = rng.dirichlet(np.ones(len(plant)), runs) ** rng.choice([1, 4, 60, 60], (runs, 1))
-        return _advance(certificate, h, weights / weights.sum(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        first, rest = (_advance(certificate, h * share, lag, weights) for share in (part, 1 - part))
+        return first, rest, np.tensordot(weights, plant.C, 1)
 
     def chance(varies: Array) -> Array:
         return varies * 10 ** rng.uniform(np.log10(3 / steps), -0.5, runs)
 
-    (advance, C), (other, _) = members(), members()
+    (early, advance, C), (_, other, _) = members(), members()
     w = _telegraph(
         certificate.disturbance, len(certificate.disturbance_indices), chance(mode > 0), rng
     )
     r = _telegraph(certificate.reference, plant.noutputs, chance(mode > 1), rng)
     noise = _telegraph(certificate.noise, n, chance(mode >= 0), rng)
     swapping = chance((mode > 0) * certificate.time_varying)
-    state = np.c_[_extremes(certificate.start, n, runs, rng), np.zeros((runs, m + p))]
-    line = np.zeros((certificate.delay + 1, runs, m))
-    late = np.minimum(rng.integers(2 * certificate.delay + 1, size=runs), certificate.delay)
+    idle = np.zeros(m) if certificate.whole_samples else np.clip(0, law.u_min, law.u_max)
+    state = np.c_[
+        _extremes(certificate.start, n, runs, rng), np.tile(np.r_[idle, [0] * p], (runs, 1))
+    ]
+    late, line = late.astype(int), np.tile(idle, (int(late.max()) + 2, runs, 1))
     S = np.c_[law.S[:, :n], np.zeros((len(law.S), m)), law.S[:, n:]]
     offset, relay, log = law.S[:, n:] @ law.preload, law.switching.name == "VSC", []
     for k in range(steps):
@@ -138,20 +152,22 @@ def hostile_runs(
         swapped = (rng.random(runs) < swapping)[:, None, None]
         advance, other = np.where(swapped, other, advance), np.where(swapped, advance, other)
         outside = np.c_[next(w), target[:, :p], np.ones(runs)]
+        line = np.r_[line[:1], line[:-1]]
         if certificate.sampling is None:
-            idle = np.c_[state, np.tile(law.bias, (runs, 1)), outside]
+            resting = np.c_[state, np.tile(law.bias, (runs, 1)), outside]
             effect = S @ advance[:, :, n + m + p : n + 2 * m + p] @ law.K
-            free = np.einsum("rij,rj->ri", S @ advance, idle) + offset
+            free = np.einsum("rij,rj->ri", S @ advance, resting) + offset
             line[0] = law.bias + _switch(free, effect, relay) @ law.K.T
             zone = (state @ S.T + offset) / (2 * np.abs(effect).sum(axis=2))
         elif k % every == 0:
             step, seen = certificate.sampling.step, x + next(noise)
             zone = (np.c_[seen, state[:, n:]] @ S.T + offset) / step.widths + step.centre
             u, eta = (part.T for part in step.advance(eta.T, np.c_[seen, target[:, :p]].T))
-            line, state = np.r_[u[None], line[:-1]], np.c_[state[:, : n + m], eta]
+            line[0], state = u, np.c_[state[:, : n + m], eta]
         size = np.linalg.norm(zone, np.inf if relay else 2, axis=1)
         log.append((x, line[0].copy(), np.einsum("rij,rj->ri", C, x) - target, size))
-        state = np.einsum("rij,rj->ri", advance, np.c_[state, line[late, everyone], outside])
+        for matrix, age in ((early, late + 1), (advance, late)):
+            state = np.einsum("rij,rj->ri", matrix, np.c_[state, line[age, everyone], outside])
     return Runs(h * np.arange(steps), *map(np.array, zip(*log, strict=True)))
 
 
@@ -171,8 +187,12 @@ def worst_shares(certificate: PlantCertificate, runs: Runs) -> dict[str, float]:
         "reaching": float(runs.sigma[runs.t >= certificate.reaching_time].max(initial=0)),
     }
     for k, constant in enumerate(MODES):
-        edges, bounds = certificate.band(constant)
-        slack = bounds.max(axis=0) * (1e-2 if certificate.sampling is None else 1e-9) + 1e-300
-        allowed = bounds[np.searchsorted(edges, runs.t, side="right") - 1] + slack
-        shares[f"error, {constant}"] = float((np.abs(runs.error[:, k::3]) / allowed[:, None]).max())
+        edges, low, high = certificate.signed_band(constant)
+        slack = (
+            np.maximum(high, -low).max(axis=0) * (1e-2 if certificate.sampling is None else 1e-9)
+            + 1e-300
+        )
+        at = np.searchsorted(edges, runs.t, side="right")[:, None] - 1
+        errors = runs.error[:, k::3]
+        shares[f"error, {constant}"] = of_range(errors, low[at] - slack, high[at] + slack)
     return shares

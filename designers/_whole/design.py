@@ -15,20 +15,19 @@ from smc_blocks._base import (
     vector,
     whole,
 )
-from smc_blocks._certificates import MAX_PLANT_DELAY, Timing
-from smc_blocks._laws import Law, Relay, UnitVector
+from smc_blocks._laws import Law, Relay, Timing, UnitVector
 from smc_blocks._plants import (
     RegionLike,
     Task,
     UncertainLike,
     UncertainSystem,
-    as_noise,
     as_region,
     as_uncertain,
 )
 
 from .._sdp import InfeasibleError
 from .._surface import checked_poles
+from .advice import with_advice
 from .gains import Limits
 from .reaching import design_reaching
 from .search import Brief
@@ -110,7 +109,10 @@ def design_controller(
     limits = _limits(u_min, u_max, len(task.controls))
     wanted = None if poles is None else checked_poles(poles)
     brief = Brief(task, limits, wanted, _laws(law), _timing(task, dt, delay, noise))
-    found = design_reaching(brief, solver)
+    try:
+        found = design_reaching(brief, solver)
+    except InfeasibleError as error:
+        raise with_advice(error, brief, solver) from None
     return SlidingController(found.law, certificate=found, **blockargs)
 
 
@@ -176,9 +178,8 @@ def _laws(law: Any) -> list[type[Law]]:
 
 
 def _timing(task: Task, dt: float | None, delay: int, noise: RegionLike | None) -> Timing | None:
-    delay = whole(delay, "delay (counted in samples)", 0, MAX_PLANT_DELAY)
     if dt is None or number(dt, "dt") == 0:
         if delay or noise is not None:
             raise ValueError("delay and noise are for a digital controller: give dt too")
         return None
-    return Timing(task, positive(dt, "dt"), delay, as_noise(noise, task.n), 0.0)
+    return Timing.of(positive(dt, "dt"), delay, 0, noise, task.n)

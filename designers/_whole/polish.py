@@ -1,4 +1,4 @@
-"""Improve a surface, and any digital zone, by Nelder and Mead's method."""
+"""Improve a surface, and any digital layer, by Nelder and Mead's method."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from smc_blocks._base import Array
-from smc_blocks._certificates import Judge, Score
+from smc_blocks._tuning.plant import Score, Scorer
 
-from .search import Choice, Search, Trial, rank
+from .search import Choice, SurfaceSearch, Trial, rank
 
 _TRIALS_A_COORDINATE = 40
 _FEWEST_TRIALS, _MOST_TRIALS = 30, 140
@@ -37,16 +37,16 @@ _ROUNDS = (
 """The first two always run. The others aim lower, for when the unwatched cells keep failing."""
 
 
-def polished(search: Search, first: Trial) -> list[Trial]:
+def polished(search: SurfaceSearch, first: Trial) -> list[Trial]:
     """The first trial and the result of each round, the best first."""
     trials = [first]
     coordinates = first.choice.family.size + (search.brief.timing is not None)
-    work = search.judges[-1].work(search.loops(first.choice)[1][-1])
+    work = search.scorers[-1].work(search.loops(first.choice)[1][-1])
     affordable = max(_MOST_WORK // work, _FEWEST_TRIALS)
     count = min(_TRIALS_A_COORDINATE * coordinates, _MOST_TRIALS, affordable)
     for number, round_ in enumerate(_ROUNDS if coordinates else ()):
         found = _Descent(search, trials[-1].choice, round_, count).run()
-        trials.append(search.trial(found.choice, Judge.survey) if found.score.proved else found)
+        trials.append(search.trial(found.choice, Scorer.survey) if found.score.proved else found)
         if number and (trials[-1].score.proved or not found.score.proved):
             break
     return sorted(trials, key=rank)
@@ -59,7 +59,7 @@ class _Proved(Exception):
 class _Descent:
     """One round. In its scores, a need of 1 is the one that the round aims at."""
 
-    def __init__(self, search: Search, start: Choice, round_: _Round, trials: int) -> None:
+    def __init__(self, search: SurfaceSearch, start: Choice, round_: _Round, trials: int) -> None:
         self.search, self.round, self.trials = search, round_, int(round_.share_of_trials * trials)
         self.digital = search.brief.timing is not None
         self.best = _scaled(search.trial(start), 1 / round_.need)

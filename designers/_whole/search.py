@@ -7,15 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from smc_blocks._base import Array, CertificateError
-from smc_blocks._certificates import (
-    Judge,
-    PlantCertificate,
-    PlantSampling,
-    Score,
-    Timing,
-)
-from smc_blocks._laws import Law, PlantLaw
+from smc_blocks._certificates import PlantCertificate, PlantSampling
+from smc_blocks._certificates.plant import latency
+from smc_blocks._laws import Law, PlantLaw, Timing
 from smc_blocks._plants import Task
+from smc_blocks._tuning.plant import Score, Scorer, layer_bandwidth, narrowest_layer, sampling_of
 
 from .._sdp import Backend
 from .form import Form
@@ -41,7 +37,7 @@ class Brief(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A surface in a family, a gain, and how much wider than the narrowest a digital zone is."""
+    """A surface in a family, a gain, and how much wider than the narrowest a digital layer is."""
 
     family: Family
     step: Array
@@ -58,7 +54,7 @@ def rank(trial: Trial) -> tuple[float, float]:
     return trial.score.rank
 
 
-class Search:
+class SurfaceSearch:
     """Scores choices for one brief, and finds one to start from."""
 
     def __init__(self, brief: Brief, sdp: Backend) -> None:
@@ -66,30 +62,31 @@ class Search:
         self.form = Form(brief.task, brief.limits.half)
         self.fixed = brief.poles is not None or not len(self.form.N)
         """Whether the poles on the surface are given, or there are none."""
-        self.judges = [Judge(brief.task, by_reaching=self.fixed)]
+        self.scorers = [Scorer(brief.task, by_reaching=self.fixed)]
         """For the ideal loop, and then for any digital one, whose cost is the one that counts."""
         if brief.timing is not None:
-            self.judges.append(Judge(brief.task))
+            self.scorers.append(Scorer(brief.task))
 
     def loops(self, choice: Choice) -> tuple[PlantLaw, list[PlantSampling | None]]:
         timing, M = self.brief.timing, choice.family.at(choice.step)
         if timing is not None and not self.fixed:
-            # In the linear zone, a channel that decays by itself follows M z only in part.
-            M = M * (1 + self.form.damping / timing.bandwidth * choice.widening)[:, None]
+            # In the boundary layer, a channel that decays by itself follows M z only in part.
+            M = M * (1 + self.form.damping / layer_bandwidth(timing) * choice.widening)[:, None]
         law = choice.gain.law(self.task, self.form, self.brief.limits, M)
         if timing is None:
             return law, [None]
-        return law, [None, timing.sampling(law, choice.widening * timing.narrowest(law))]
+        widths = choice.widening * narrowest_layer(law, self.task, timing)
+        return law, [None, sampling_of(law, self.task, timing, widths)]
 
     def trial(
-        self, choice: Choice, by: Callable[..., Score] = Judge.quick, rival: Trial | None = None
+        self, choice: Choice, by: Callable[..., Score] = Scorer.quick, rival: Trial | None = None
     ) -> Trial:
         """With a ``rival`` that beats the digital loop, the ideal one is not looked at."""
         self.sdp.bar.update()
         law, samplings = self.loops(choice)
-        score = by(self.judges[-1], law, samplings[-1])
+        score = by(self.scorers[-1], law, samplings[-1])
         if len(samplings) > 1 and score.bounded and (rival is None or score.rank < rank(rival)):
-            ideal = by(self.judges[0], law, None)
+            ideal = by(self.scorers[0], law, None)
             if ideal.need > score.need:
                 score = score._replace(need=ideal.need, obstacle=ideal.obstacle)
         if len(samplings) == 1 and not self.fixed:
@@ -97,23 +94,23 @@ class Search:
         return Trial(choice, score)
 
     def first(self) -> Trial:
-        """The best of a few surfaces, gains and zones, scored over every cell."""
+        """The best of a few surfaces, gains and layers, scored over every cell."""
         if self.fixed:
             poles = np.zeros(0) if self.brief.poles is None else self.brief.poles
             best = self._on(by_poles(self.form, poles), None)
         else:
             best = self._best_decay()
         law, samplings = self.loops(best.choice)
-        for judge, sampling in zip(self.judges, samplings, strict=True):
-            judge.cut(law, sampling)
+        for scorer, sampling in zip(self.scorers, samplings, strict=True):
+            scorer.cut(law, sampling)
         if not self.fixed and len(self.form.V) > 1:
             again = self._on(best.choice.family, None)
             best = min(again, self.trial(best.choice), key=rank)
-        return self.trial(best.choice, Judge.survey)
+        return self.trial(best.choice, Scorer.survey)
 
     def _best_decay(self) -> Trial:
         rate, timing = self.form.rate, self.brief.timing
-        rate = rate if timing is None else min(rate, _DECAY_PER_LATENCY / timing.latency)
+        rate = rate if timing is None else min(rate, _DECAY_PER_LATENCY / latency(timing))
         tried: dict[float, Trial] = {0: self._on(by_decay(self.form, self.sdp, rate), None)}
         while True:
             best = min(tried, key=lambda k: rank(tried[k]))
@@ -132,7 +129,7 @@ class Search:
             tried[new[0]] = self._on(family, choice.gain if score.bounded else None)
 
     def _on(self, family: Family, gain: Gain | None) -> Trial:
-        """The best gain on a family's own surface, unless one is given, and the best zone."""
+        """The best gain on a family's own surface, unless one is given, and the best layer."""
         brief, step = self.brief, np.zeros(family.size)
         options = gains(self.task, self.form, brief.limits, family.at(step), brief.laws, self.sdp)
         choices = [Choice(family, step, one, 1.0) for one in ([gain] if gain else options)]
@@ -142,9 +139,9 @@ class Search:
         return best if brief.timing is None else self._widened(best)
 
     def _widened(self, start: Trial) -> Trial:
-        """Try a narrower zone, and wider ones until they do worse.
+        """Try a narrower layer, and wider ones until they do worse.
 
-        Where the surface is fixed, the zone is all that can be changed, so go on until one holds.
+        Where the surface is fixed, the layer is all that can be changed, so go on until one holds.
         """
         best = min(start, self.trial(start.choice._replace(widening=0.5), rival=start), key=rank)
         last = start
@@ -160,11 +157,8 @@ class Search:
         """The full proof, if it holds."""
         law, samplings = self.loops(choice)
         proved = None
-        for judge, sampling in reversed(list(zip(self.judges, samplings, strict=True))):
-            for cover in judge.covers(law, sampling):
-                with suppress(CertificateError):
-                    proved = PlantCertificate.of(law, self.task, cover, sampling, proved)
-                    break
-            else:
-                return None
-        return proved
+        with suppress(CertificateError):
+            for scorer, sampling in reversed(list(zip(self.scorers, samplings, strict=True))):
+                proved = scorer.certificate(law, sampling, proved)
+            return proved
+        return None

@@ -12,14 +12,9 @@ from .observer import (
     states_to_bound,
 )
 from .plant import (
-    MAX_PLANT_DELAY,
     Cover,
-    Judge,
     PlantCertificate,
     PlantSampling,
-    Score,
-    Timing,
-    certify_digital_plant,
 )
 from .proofs import (
     PROOFS,
@@ -57,7 +52,6 @@ from .twisting import (
 )
 
 __all__ = [
-    "MAX_PLANT_DELAY",
     "PROOFS",
     "ROUND_UP",
     "BaseCertificate",
@@ -74,7 +68,6 @@ __all__ = [
     "Faces",
     "HomogeneousLyapunov",
     "InvariantEllipsoid",
-    "Judge",
     "LastArrival",
     "Lyapunov",
     "Norm",
@@ -90,14 +83,11 @@ __all__ = [
     "Rows",
     "SampledCertificate",
     "SampledLoop",
-    "Score",
     "Theorem1",
     "Theorem2",
-    "Timing",
     "TurnsProof",
     "TwistingCertificate",
     "TwistingProof",
-    "certify_digital_plant",
     "check_range",
     "checked_arithmetic",
     "decay_terms",

@@ -7,10 +7,9 @@
     bd.connect(reference, controller[1])
 """
 
-import math
 from typing import Any
 
-from .._certificates import BaseCertificate, PlantCertificate, certify_digital_plant
+from .._certificates import BaseCertificate, PlantCertificate
 from .._export import Kind
 from .._laws import (
     Controller,
@@ -18,10 +17,7 @@ from .._laws import (
     ControllerStep,
     PlantLaw,
     PlantStep,
-    Step,
-    Timing,
 )
-from .._tuning import digital_form
 from ._designed import DesignedBlock
 
 
@@ -53,12 +49,3 @@ class SlidingController(DesignedBlock):
     @staticmethod
     def _equations_of(law: PlantLaw | Controller, switch: Any) -> ControllerEquations:
         return ControllerEquations(law.controller if isinstance(law, PlantLaw) else law, switch)
-
-
-@digital_form.register
-def _(certificate: PlantCertificate, timing: Timing) -> tuple[Step, PlantCertificate]:
-    proved = certify_digital_plant(
-        certificate, timing.period, math.ceil(timing.delay[1]), timing.noise, timing.lag[1]
-    )
-    assert proved.sampling is not None
-    return proved.sampling.step, proved

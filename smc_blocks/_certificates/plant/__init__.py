@@ -1,19 +1,30 @@
-"""The guarantee for a whole plant. ``docs/controller-proof.md`` gives it in the same letters."""
+"""The guarantee for a whole plant with a reaching phase.
 
-from .cells import Cover
+``docs/proofs/reaching-phase.md`` gives the proof in the same letters, and numbers its lemmas.
+"""
+
+from .actuators import Actuator, PlantSampling, check_delay, latency
+from .analysis import NEEDS_INPUT, PASSES_X_MAX, Effort, Findings, analyse
+from .cases import Held
+from .cells import ROUNDING, Cells, Cover, leading
 from .certificate import PlantCertificate
-from .digital import certify_digital_plant
-from .loops import MAX_PLANT_DELAY, PlantSampling
-from .search import Judge, Score
-from .zone import Timing
+from .linear import Unproved
 
 __all__ = [
-    "MAX_PLANT_DELAY",
+    "NEEDS_INPUT",
+    "PASSES_X_MAX",
+    "ROUNDING",
+    "Actuator",
+    "Cells",
     "Cover",
-    "Judge",
+    "Effort",
+    "Findings",
+    "Held",
     "PlantCertificate",
     "PlantSampling",
-    "Score",
-    "Timing",
-    "certify_digital_plant",
+    "Unproved",
+    "analyse",
+    "check_delay",
+    "latency",
+    "leading",
 ]

@@ -1,30 +1,33 @@
 """Work out all that can be proved of one loop."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._base import Array
 from ..._laws import PlantLaw
 from ..._plants import Task
+from .actuators import Actuator, PlantSampling
 from .cases import EXACT, Cases, Held
-from .cells import Cells
-from .linear import Unproved
-from .loops import Frame, PlantSampling, digital_loop, ideal_loop
-from .march import Bounds, March
+from .cells import Cells, Cover
+from .convolution import Bounds, Convolution
+from .linear import FARTHEST_RATES, Unproved
+from .loops import CellModel, ClosedLoop, digital_loop, ideal_loop
 from .phases import DigitalPhases, IdealPhases
 from .ranges import state_ranges
-from .responses import Responses
+from .responses import Responses, time_edges
 from .tube import Tube
 
 _LONGEST_REACHING = 256
 """In units of the time that the law would take with nothing against it."""
+_MOST_PERIODS = 2.0**60
+"""They are counted in 64-bit integers."""
 _FINEST_START = 512
 """The first level of intervals spans at least the slowest time constant over this."""
-_CELLS_AT_ONCE = 24
-_MANY_CELLS = 32
+_CELLS_ON_ONE_GRID = 24
+_MOST_ENTRIES = 12_000_000
+"""In the tables of the cells that are followed together. This is what bounds the memory."""
 NEEDS_INPUT = "the input may be too weak to drive sigma straight to zero and hold it there"
 PASSES_X_MAX = "a state may pass x_max"
 
@@ -38,9 +41,8 @@ class Effort(NamedTuple):
     """The longest that it is followed, in units of the slowest time constant."""
     steady: float
     """It is followed until the bounds move by less than this share of their peak."""
-
-
-QUICK = Effort(16, 64, 1e-3)
+    ranges: bool
+    """Whether to take the trouble to tighten the range of the states."""
 
 
 class Findings(NamedTuple):
@@ -48,11 +50,12 @@ class Findings(NamedTuple):
 
     share: float
     reaching_time: float
-    states: tuple[Array, Array]
+    states: Array
+    """The least and the greatest of each."""
     edges: Array
     """The ends of the intervals, in seconds. The last is infinite."""
     errors: dict[Held, Array]
-    """Bounds on the outputs' errors, as (interval, output)."""
+    """The least and the greatest errors, as (side, interval, output)."""
     influence: Array
     """Roughly, how much each direction of the uncertainty loosens the bounds."""
     marks: Array
@@ -60,14 +63,13 @@ class Findings(NamedTuple):
 
 
 def prove(
-    law: PlantLaw, task: Task, cells: Cells, sampling: PlantSampling | None, held: Sequence[Held]
+    law: PlantLaw, task: Task, cover: Cover, sampling: PlantSampling | None, held: Sequence[Held]
 ) -> Findings:
-    """Closely, and for every delay up to the sampling's own."""
-    loops: list[PlantSampling | None] = [None]
-    if sampling is not None:
-        loops = [replace(sampling, delay=delay) for delay in range(sampling.delay + 1)]
-    effort = Effort(32 if len(loops) * len(cells.centres) > _MANY_CELLS else 64, 1024, 1e-11)
-    return _merged([analyse(law, task, cells, loop, effort, held) for loop in loops])
+    """Closely, and for every cell of the plants, the delays and the lags."""
+    cells, actuators = cover.cells(task.dynamics), sampling.actuators if sampling else [None]
+    density = cover.density or (32 if len(actuators) * len(cells.centres) > 32 else 64)
+    effort = Effort(density, 1024, 1e-11, ranges=True)
+    return merged([analyse(law, task, cells, sampling, one, effort, held) for one in actuators])
 
 
 def analyse(
@@ -75,36 +77,49 @@ def analyse(
     task: Task,
     cells: Cells,
     sampling: PlantSampling | None,
+    actuator: Actuator | None,
     effort: Effort,
     held: Sequence[Held],
 ) -> Findings:
     """Raises ``Unproved`` if the loop cannot be bounded at all."""
-    parts, ranges = [], effort is not QUICK or task.x_max is not None
-    for first in range(0, len(cells.centres), _CELLS_AT_ONCE):
-        some = cells.take(slice(first, first + _CELLS_AT_ONCE))
-        try:
-            with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
-                parts.append(_follow(Frame(law, task, some, ranges), sampling, effort, held))
-        except (FloatingPointError, np.linalg.LinAlgError):
-            raise Unproved("the bounds on the loop overflow") from None
-        except Unproved as error:
-            error.cell += first
-            raise
-    return _merged(parts)
+    parts, first = [], 0
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
+            for group in range(0, len(cells.centres), _CELLS_ON_ONE_GRID):
+                first, some = group, cells.take(slice(group, group + _CELLS_ON_ONE_GRID))
+                model = CellModel(law, task, some, effort.ranges)
+                farthest = model.first_sigma(model.Seta @ law.preload).max(axis=0)
+                unopposed = float((farthest / -model.M.diagonal(axis1=1, axis2=2)).max())
+                if sampling is None or actuator is None:
+                    closed = ideal_loop(model, unopposed / effort.density or np.inf)
+                else:
+                    closed = digital_loop(model, sampling, actuator)
+                grid = _Grid.of(closed, unopposed, effort)
+                for start in range(0, len(some.centres), grid.cells_at_once):
+                    first, part = group + start, slice(start, start + grid.cells_at_once)
+                    whole = grid.cells_at_once >= len(some.centres)
+                    parts.append(
+                        _follow(closed if whole else closed.take(part), grid, effort, held)
+                    )
+    except (FloatingPointError, np.linalg.LinAlgError):
+        raise Unproved("the bounds on the loop overflow") from None
+    except Unproved as error:
+        error.cell += first
+        raise
+    return merged(parts)
 
 
-def _merged(parts: list[Findings]) -> Findings:
+def merged(parts: list[Findings]) -> Findings:
     edges = np.unique(np.concatenate([part.edges for part in parts]))
     rows = [np.searchsorted(part.edges, edges[:-1], side="right") - 1 for part in parts]
     errors = {
-        held: np.max([part.errors[held][at] for part, at in zip(parts, rows, strict=True)], axis=0)
+        held: _hull([part.errors[held][:, at] for part, at in zip(parts, rows, strict=True)])
         for held in parts[0].errors
     }
-    states = np.array([part.states for part in parts])
     return Findings(
         float(np.max([part.share for part in parts])),
         float(np.max([part.reaching_time for part in parts])),
-        (states[:, 0].min(axis=0), states[:, 1].max(axis=0)),
+        _hull([part.states for part in parts]),
         edges,
         errors,
         np.max([part.influence for part in parts], axis=0),
@@ -112,58 +127,85 @@ def _merged(parts: list[Findings]) -> Findings:
     )
 
 
-def _unopposed_time(frame: Frame) -> float:
-    farthest = frame.first_sigma(frame.Seta @ frame.law.preload).max(axis=0)
-    return float((farthest / -frame.M.diagonal(axis1=1, axis2=2)).max())
+def _hull(ranges: list[Array]) -> Array:
+    low, high = np.array(ranges).swapaxes(0, 1)
+    return np.array([low.min(axis=0), high.max(axis=0)])
 
 
-def _follow(
-    frame: Frame, sampling: PlantSampling | None, effort: Effort, held: Sequence[Held]
-) -> Findings:
-    unopposed = _unopposed_time(frame)
-    if sampling is None:
-        closed = ideal_loop(frame, unopposed / effort.density or np.inf)
-    else:
-        closed = digital_loop(frame, sampling)
-    period, slowest = closed.linear.period, closed.linear.slowest
-    reaching, horizon = unopposed / period, effort.horizon * (slowest + 1)
-    span = max(min(reaching or np.inf, slowest / 2 or reaching), slowest / _FINEST_START)
-    first = int(np.log2(max(span / effort.density, 1)))
-    responses = Responses(closed.linear, effort.density, max(horizon, _LONGEST_REACHING * reaching))
-    cases = Cases(closed, responses, sampling, held)
-    march = March(responses, *cases.free, first, cases.couplings, effort.steady)
-    tube = Tube(closed, sampling)
+class _Grid(NamedTuple):
+    """The intervals of time that a group of cells share. It changes no bound's truth."""
+
+    first: int
+    """The first intervals are 2^first periods long."""
+    horizon: float
+    """In periods."""
+    reaching: float
+    """Roughly, the seconds that sigma takes to reach the surface."""
+    cells_at_once: int
+
+    @classmethod
+    def of(cls, closed: ClosedLoop, unopposed: float, effort: Effort) -> Self:
+        linear, tube = closed.linear, Tube(closed) if closed.sampling else None
+        reaching, slowest = unopposed / linear.period, linear.slowest
+        if slowest > FARTHEST_RATES:
+            fastest = "period" if closed.sampling else "fastest one"
+            raise Unproved(f"the loop's slowest time constant is too long beside its {fastest}")
+        horizon = max(effort.horizon * (slowest + 1), _LONGEST_REACHING * reaching)
+        if horizon > _MOST_PERIODS:
+            raise Unproved("the reaching phase is too long beside the loop's fastest time constant")
+        span = max(min(reaching or np.inf, slowest / 2 or reaching), slowest / _FINEST_START)
+        size, rows = linear.A.shape[-1], closed.outputs.size + closed.model.law.n
+        times = len(time_edges(effort.density, horizon)) + sum(p.number for p in linear.pieces)
+        entries = times * rows * (2 * size + closed.inputs.size)
+        return cls(
+            int(np.log2(max(span / effort.density, 1))),
+            horizon,
+            unopposed if tube is None else float((tube.bound / tube.gain).max()),
+            max(_MOST_ENTRIES // entries, 1),
+        )
+
+
+def _follow(closed: ClosedLoop, grid: _Grid, effort: Effort, held: Sequence[Held]) -> Findings:
+    period, slowest, task = closed.linear.period, closed.linear.slowest, closed.model.task
+    responses = Responses(closed.linear, effort.density, grid.horizon, closed.T)
+    cases, lagging = Cases(closed, responses, held), None
+    if closed.actuator is not None and closed.actuator.has_tail:
+        inputs = slice(closed.inputs["u tail"].start, closed.inputs["u ripple"].stop)
+        lagging = inputs, closed.actuator.lag
+    convolution = Convolution(
+        responses, *cases.free, grid.first, cases.couplings, effort.steady, lagging
+    )
     phases = (
-        IdealPhases(march, tube, cases)
-        if sampling is None
-        else DigitalPhases(march, tube, cases, sampling)
+        IdealPhases(convolution, Tube(closed), cases)
+        if closed.sampling is None
+        else DigitalPhases(convolution, Tube(closed), cases, grid.reaching)
     )
 
     edges, found = [0.0], []
-    for begin, end in march.intervals():
+    for begin, end in convolution.intervals():
         if phases.reached < np.inf:
-            bounds = march.bounds(EXACT, cases.given)
+            bounds = convolution.bounds(EXACT, cases.given)
         else:
             bounds = phases.through(begin, end)
-        march.keep(bounds.sizes)
+        convolution.keep(bounds.sizes)
         edges.append(end)
         found.append(bounds)
-        march.may_end = end >= 4 * max(slowest * period, phases.reached)
+        convolution.may_end = end >= 4 * max(slowest * period, phases.reached)
     whole = Bounds(*map(np.array, zip(*found, strict=True)))
     phases.stay(Bounds(*(part[min(len(phases.sigmas), len(found) - 1) :] for part in whole)))
 
     low, high = state_ranges(phases, whole, np.array(edges))
-    errors = cases.errors(whole.magnitude)
-    judged = errors[held[-1] if held else "nothing"]
+    errors = cases.errors(whole)
+    judged = np.abs(errors[held[-1] if held else "nothing"]).max(axis=0)
     # Weighted by time, the area under a bound is largest for the cell that settles last.
     lingering = np.tensordot(np.diff(np.array(edges[:-1]) ** 3), judged[:-1] - judged[-1], 1)
-    spread = 0 * high if frame.task.x_max is None else np.maximum(high, -low) / frame.task.x_max
+    spread = 0 * high if task.x_max is None else np.maximum(high, -low) / task.x_max
     return Findings(
         float(phases.share.max() if phases.reached < np.inf else max(phases.share.max(), 1.0)),
         phases.reached,
-        (low.min(axis=0), high.max(axis=0)),
+        np.array([low.min(axis=0), high.max(axis=0)]),
         np.array(edges),
-        {which: bound.max(axis=1) for which, bound in errors.items()},
+        {which: np.array([a.min(axis=1), b.max(axis=1)]) for which, (a, b) in errors.items()},
         cases.loop_gains + phases.uncertain,
         np.c_[phases.share, spread.max(axis=1), phases.reaching, lingering, judged[-1]],
     )

@@ -10,19 +10,17 @@ from numpy.typing import ArrayLike
 from ..._base import (
     Array,
     CertificateError,
-    Immutable,
     Rows,
-    Tabulated,
-    positive_each,
     same,
 )
-from ..._laws import PlantLaw
+from ..._laws import PlantLaw, Timing
 from ..._plants import Region, Task, UncertainSystem
+from ..base import BaseCertificate, tolerances
+from .actuators import PlantSampling
 from .analysis import NEEDS_INPUT, PASSES_X_MAX, Findings, prove
 from .cases import Held
 from .cells import Cover
 from .linear import Unproved
-from .loops import PlantSampling
 from .report import report
 from .responses import SLACK
 
@@ -30,7 +28,7 @@ Constant: TypeAlias = bool | Literal["reference"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlantCertificate(Immutable, Tabulated):
+class PlantCertificate(BaseCertificate):
     """What ``design_controller`` proves, for every plant in the polytope and every start.
 
     The reference and the disturbance may vary at will in their regions. A digital controller's
@@ -99,25 +97,23 @@ class PlantCertificate(Immutable, Tabulated):
         return self.task.x_max
 
     @property
-    def period(self) -> float | None:
-        return None if self.sampling is None else self.sampling.step.period
+    def timing(self) -> Timing | None:
+        return None if self.sampling is None else self.sampling.timing
+
+    @property
+    def whole_samples(self) -> bool:
+        """Whether only the whole delays in ``timing`` are covered, as in a file of format 2."""
+        return self.sampling is not None and self.sampling.whole_samples
 
     @property
     def widths(self) -> Array | None:
-        """The half-widths of a digital controller's linear zone."""
+        """The half-widths of a digital controller's boundary layer."""
         return None if self.sampling is None else self.sampling.step.widths
 
     @property
-    def delay(self) -> int:
-        return 0 if self.sampling is None else self.sampling.delay
-
-    @property
-    def noise(self) -> Region | None:
-        return None if self.sampling is None else self.sampling.noise
-
-    @property
-    def lag(self) -> float:
-        return 0.0 if self.sampling is None else self.sampling.lag
+    def sliding_time(self) -> float:
+        """The same as ``reaching_time``: sigma does not leave the surface, or the layer, again."""
+        return self.reaching_time
 
     @property
     def time_varying(self) -> bool:
@@ -147,6 +143,11 @@ class PlantCertificate(Immutable, Tabulated):
 
     def band(self, constant: Constant = False) -> tuple[Array, Array]:
         """Times, and a bound (interval, output) on the errors between each two. The last is inf."""
+        edges, low, high = self.signed_band(constant)
+        return edges, np.maximum(np.abs(low), np.abs(high))
+
+    def signed_band(self, constant: Constant = False) -> tuple[Array, Array, Array]:
+        """The same times, and the least and the greatest y - r between each two."""
         if not (isinstance(constant, bool | np.bool_) or constant == "reference"):
             raise ValueError(f'constant is {constant!r:.40}: give True, False or "reference"')
         held: Held = "reference" if constant == "reference" else "all" if constant else "nothing"
@@ -154,7 +155,8 @@ class PlantCertificate(Immutable, Tabulated):
         found = self._findings
         order = list(found.errors)
         upto = order.index(held) if held in order else 0
-        return found.edges.copy(), np.min([found.errors[one] for one in order[: upto + 1]], axis=0)
+        low, high = np.stack([found.errors[one] for one in order[: upto + 1]], axis=1)
+        return found.edges.copy(), low.max(axis=0), high.min(axis=0)
 
     def settling_time(self, tol: ArrayLike, constant: Constant = False) -> float:
         """From when every output's error is within ``tol``; infinite if that is not proved.
@@ -164,7 +166,7 @@ class PlantCertificate(Immutable, Tabulated):
             ``"reference"`` if only r is
         """
         edges, errors = self.band(constant)
-        outside = np.flatnonzero((errors > positive_each(tol, "tol", errors.shape[1])).any(axis=1))
+        outside = np.flatnonzero((errors > tolerances(tol, errors.shape[1])).any(axis=1))
         return float(edges[outside[-1] + 1]) if len(outside) else 0.0
 
     def verify(self) -> bool:
@@ -197,7 +199,7 @@ class PlantCertificate(Immutable, Tabulated):
         if not self.time_varying:
             held = ["nothing", "reference", "all"] if law.p else ["nothing", "all"]
         try:
-            found = prove(law, task, self.cover.cells(task.dynamics), self.sampling, held)
+            found = prove(law, task, self.cover, self.sampling, held)
             if not found.share * SLACK < 1:
                 raise Unproved(NEEDS_INPUT)
             if task.x_max is not None and not (np.abs(found.states) <= task.x_max).all():
@@ -211,12 +213,7 @@ class PlantCertificate(Immutable, Tabulated):
         kind = "Controller" if self.sampling is None else "Digital controller"
         return f"{kind} certificate ({self.law.switching.name})"
 
-    def table(self) -> Rows:
-        """The guarantee as (label, text) rows. A guarantee is verified before it is shown."""
-        try:
-            self.verify()
-        except CertificateError as error:
-            return [("not valid", str(error))]
+    def claims(self) -> Rows:
         return report(self)
 
 

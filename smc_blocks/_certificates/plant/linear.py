@@ -4,17 +4,21 @@ The first axis of every matrix counts the cells. All bounds are taken entry by e
 depends on the units of the states.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._base import Array
 
-_MOST_PIECES = 1024
 _PIECE = 0.25
 """The share of the fastest time constant into which a period is cut."""
+_MOST_EQUAL_PIECES = 1024
+_GROWING_PIECES = 32
+"""Where more than that would be needed, the pieces double in length after each so many."""
+FARTHEST_RATES = 1e9
+"""The largest ratio of a time constant to the period, or the reverse. Rounding grows with it."""
 
 
 class Unproved(ArithmeticError):
@@ -52,10 +56,22 @@ def exponential(A: Array, h: float) -> tuple[Array, Array, Array]:
     return identity + A @ once, once, twice
 
 
+class _Pieces(NamedTuple):
+    """Pieces of a period that follow each other, and have one length."""
+
+    number: int
+    length: float
+    advance: Array
+    area: Array
+    volume: Array
+    """exp(A length), and its first two integrals."""
+    bend: Array
+    """On each piece, y exp(A s) is within |y A^2| @ bend of its chord."""
+
+
 class Between(NamedTuple):
     """What happens within one period."""
 
-    flow: Array
     integral: Array
     ripple: Array
     """The integral of |exp(A s) B - its mean|: what an input adds by varying within the period."""
@@ -72,7 +88,8 @@ class LinearLoop:
     """chi' = A chi + B v between samples; chi <- J chi + K v at each; outputs C chi + D v.
 
     An output in ``means`` is only its mean over each period, and one in ``ripples`` is all but that
-    mean. An input in ``balanced`` has no mean over any period.
+    mean. An input in ``balanced`` has no mean over any period. One in ``centred`` is balanced too,
+    and its size bounds half its range over a period, so its magnitude may be twice its size.
     """
 
     A: Array
@@ -85,46 +102,89 @@ class LinearLoop:
     means: slice
     ripples: slice
     balanced: slice
+    centred: slice
+
+    def take(self, cells: slice) -> Self:
+        """Some of the cells, on the same grid of times as all of them."""
+        part = replace(self, **{name: getattr(self, name)[cells] for name in "ABJKCD"})
+        vars(part).update(fastest=self.fastest, slowest=self.slowest)
+        return part
+
+    @cached_property
+    def fastest(self) -> float:
+        """A bound on the fastest rate of the flow, per period."""
+        return float(spectral_radii(np.abs(self.A)).max() * self.period)
+
+    @cached_property
+    def pieces(self) -> list[_Pieces]:
+        """A period from end to end. Once the fast modes have died down, long pieces will do."""
+        A, needed, doublings = self.A, self.fastest / _PIECE, 0
+        if not self.fastest <= FARTHEST_RATES:
+            raise Unproved(
+                f"the period is over {FARTHEST_RATES:g} times the plant's fastest time constant"
+            )
+        number = max(int(np.ceil(needed)), 4 if needed > _PIECE else 1)
+        if number > _MOST_EQUAL_PIECES:
+            number = 2 * _GROWING_PIECES
+            doublings = int(np.ceil(np.log2(needed / number)))
+        length = self.period / number / 2**doublings
+        (advance, area, volume), peak = exponential(A, length), exponential(np.abs(A), length)[0]
+        found = [_Pieces(number, length, advance, area, volume, peak * length**2 / 8)]
+        for _ in range(doublings):
+            # Squaring exp(A s) itself would lose the slow modes in the rounding of 1.
+            peak = np.maximum(peak, peak @ np.abs(advance))
+            volume = volume + length * area + advance @ volume
+            area, length = area + advance @ area, 2 * length
+            advance = np.eye(A.shape[-1]) + area @ A
+            found += [_Pieces(_GROWING_PIECES, length, advance, area, volume, peak * length**2 / 8)]
+        return found
+
+    @cached_property
+    def flow(self) -> Array:
+        """exp(A period)."""
+        powers = (np.linalg.matrix_power(part.advance, part.number) for part in self.pieces)
+        return reduce(np.matmul, powers)
 
     @cached_property
     def between(self) -> Between:
         A, B, C, h = self.A, self.B, self.C, self.period
-        needed = spectral_radii(np.abs(A)).max() * h / _PIECE
-        if not needed <= _MOST_PIECES:
-            raise Unproved(
-                f"the period is over {_MOST_PIECES * _PIECE:g} times the lag or the plant's "
-                "fastest time constant (a mode that fast can usually be left out of the model)"
-            )
-        pieces = max(int(np.ceil(needed)), 4 if needed > _PIECE else 1)
-        step = h / pieces
-        advance, area, volume = exponential(A, step)
-        # On each piece, y exp(A s) is within |y A^2| @ bend of its chord.
-        bend = exponential(np.abs(A), step)[0] * step**2 / 8
-        flows = [np.broadcast_to(np.eye(A.shape[-1]), A.shape)]
-        for _ in range(pieces):
-            flows.append(flows[-1] @ advance)
-        flow = np.array(flows)
-        areas = np.cumsum(np.concatenate([0 * flow[:1], flow[:-1] @ area]), axis=0)
+        flows, areas = [np.broadcast_to(np.eye(A.shape[-1]), A.shape)], [0 * A]
+        for part in self.pieces:
+            for _ in range(part.number):
+                areas.append(areas[-1] + flows[-1] @ part.area)
+                flows.append(flows[-1] @ part.advance)
+        flow, integral = np.array(flows), areas[-1]
+        rows, reach = C @ flow, C @ np.array(areas)
+        ends = np.cumsum([0, *(part.number for part in self.pieces)])
+        spans = list(zip(self.pieces, map(slice, ends[:-1], ends[1:]), strict=True))
 
-        def integral_of_size(rows: Array, less: Array | float) -> Array:
-            sizes = np.abs(rows @ B - less)
-            off_chord = np.abs(rows[:-1] @ (A @ A)).sum(axis=0) @ bend @ np.abs(B)
-            return step * ((sizes[:-1] + sizes[1:]).sum(axis=0) / 2 + off_chord)
+        def integral_of_size(rows: Array, less: Array) -> Array:
+            sizes, curvatures = np.abs(rows @ B - less), np.abs(rows @ A @ A)
+            chords = (sizes[:-1] + sizes[1:]) / 2
+            total = np.zeros(sizes.shape[1:])
+            for part, at in spans:
+                bent = curvatures[at].sum(axis=0) @ part.bend @ np.abs(B)
+                total += part.length * (chords[at].sum(axis=0) + bent)
+            return total
 
-        rows, reach = C @ flow, C @ areas
-        middle = (reach[:-1] * step + rows[:-1] @ volume).sum(axis=0) / h
-        swing = np.abs(reach - middle).max(axis=0) + np.abs(rows[:-1] @ A).max(axis=0) @ bend
+        volumes = [reach[at] * part.length + rows[at] @ part.volume for part, at in spans]
+        middle = np.concatenate(volumes).sum(axis=0) / h
+        off_chord = [np.abs(rows[at] @ A).max(axis=0) @ part.bend for part, at in spans]
+        swing = np.abs(reach - middle).max(axis=0) + np.max(off_chord, axis=0)
         swing[:, self.means] = 0
 
         # Split C exp(A s) B into its mean, whose effect is known exactly, and the rest.
         flat = reach[-1] @ B
-        weights, copies = np.ones(flat.shape[1:]), np.ones((flat.shape[1], 1))
+        weights, copies = np.ones((2, *flat.shape[1:]))
         weights[self.means] = weights[self.ripples] = 0.5
         weights[:, self.balanced] /= 2
         copies[self.ripples] = 2
+        through = copies.copy()
+        copies[:, self.centred] *= 2
+        through[:, self.centred], through[self.means, self.centred] = 2, 0
         leak = weights * np.abs(flat) + copies * integral_of_size(rows, flat / h)
-        ripple = integral_of_size(flow, areas[-1] @ B / h)
-        return Between(flow[-1], areas[-1], ripple, middle, swing, leak + copies * np.abs(self.D))
+        ripple = integral_of_size(flow, integral @ B / h)
+        return Between(integral, ripple, middle, swing, leak + through * np.abs(self.D))
 
     @cached_property
     def observed(self) -> Array:
@@ -136,12 +196,12 @@ class LinearLoop:
     @cached_property
     def Phi(self) -> Array:
         """From the state just before one sample to that just before the next."""
-        return self.between.flow @ self.J
+        return self.flow @ self.J
 
     @cached_property
     def Gamma(self) -> Array:
         """Likewise from inputs that are constant over the period."""
-        gain = self.between.integral @ self.B + self.between.flow @ self.K
+        gain = self.between.integral @ self.B + self.flow @ self.K
         gain[..., self.balanced] = 0
         return gain
 
@@ -153,7 +213,7 @@ class LinearLoop:
     @cached_property
     def static_gain(self) -> Array:
         gain = self.C @ (self.J @ self.rest + self.K) + self.D
-        gain[:, self.ripples] = 0
+        gain[:, self.ripples] = gain[..., self.centred] = 0
         return gain
 
     @cached_property

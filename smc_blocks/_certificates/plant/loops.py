@@ -1,44 +1,26 @@
 """The closed loop at the centre of each cell, as a linear system driven by all that is not linear.
 
 Its inputs are the constant 1, the disturbance w, the reference r, the noise, the plant's distance
-from the centre, p = delta q, and the *excess*: the part of sigma that lies outside the linear zone,
-which for the ideal law is all of it.
+from the centre, p = delta q, the actuators' distance from theirs, and the dead zone of sigma: the
+part of it that lies outside the boundary layer, which for the ideal law is all of it.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import qr
 
-from ..._base import Array, Immutable, number, whole
-from ..._laws import PlantLaw, PlantStep, Relay
-from ..._plants import Region, Task, as_region
+from ..._base import Array
+from ..._laws import PlantLaw, Relay
+from ..._plants import Task
+from .actuators import Actuator, PlantSampling
 from .cells import Cells, distinct
 from .linear import LinearLoop, Unproved, spectral_radii
 
-MAX_PLANT_DELAY = 12
 _IDEAL_PERIODS = (0.0005, 0.005)
 """The ideal loop is tabulated at a period between these shares of its fastest time constant."""
 _CANCELLED = 1e-11
 NO_HOLD = "the inputs have no hold on the surface for a plant in the polytope"
-
-
-@dataclass(frozen=True, eq=False)
-class PlantSampling(Immutable):
-    """A digital step, and what stands between it and the plant."""
-
-    step: PlantStep
-    delay: int
-    noise: Region | None
-    lag: float
-
-    def __post_init__(self) -> None:
-        whole(self.delay, "delay (counted in samples)", 0, MAX_PLANT_DELAY)
-        if number(self.lag, "lag") < 0:
-            raise ValueError(f"lag is {self.lag:g}: give a time constant in seconds, or 0")
-        if self.noise is not None:
-            object.__setattr__(self, "noise", as_region(self.noise, "noise", self.step.law.n))
 
 
 class Layout:
@@ -60,7 +42,7 @@ class Layout:
         return np.eye(self.size)[self[name]]
 
 
-class Frame:
+class CellModel:
     """What the ideal and the digital loop share. The first axis counts the cells.
 
     :param ranges: whether to have the outputs that serve only to tighten the range of the states
@@ -86,11 +68,20 @@ class Frame:
         self.own = own * np.eye(len(law.S)) if isinstance(law.switching, Relay) else own
         """What sigma does to its own rate."""
 
-    def inputs(self, digital: bool) -> dict[str, int]:
-        """The size of each input."""
-        w, p, channels = self.E.shape[2], self.L.shape[1], len(self.law.S)
-        sizes = {"one": 1, "w": w, "r": self.law.p, "p": p, "excess": channels}
-        return sizes | {"noise": self.law.n * digital, "p ripple": p * digital}
+    def inputs(self, actuator: Actuator | None) -> dict[str, int]:
+        """The size of each input. An ideal loop has no ``actuator``."""
+        law, w, p, digital = self.law, self.E.shape[2], self.L.shape[1], actuator is not None
+        sizes = {"one": 1, "w": w, "r": law.p, "p": p, "deadzone": len(law.S)}
+        perturbed = law.m * bool(actuator and len(actuator.c))
+        tail = law.m * bool(actuator and actuator.has_tail)
+        sizes |= {"noise": law.n * digital, "u mean": perturbed, "u tail": tail}
+        return sizes | {"u ripple": perturbed, "p ripple": p * digital}
+
+    def driven(self) -> Array:
+        """The states that sigma can best stand in for, whatever their units."""
+        strength, size = np.abs(self.along.mean(axis=0).T * self.Sx), (self.Sx**2).sum(axis=0)
+        scale = np.sqrt(strength.sum(axis=0) / np.where(size > 0, size, 1.0))
+        return qr(self.Sx * scale, mode="r", pivoting=True)[1][: len(self.Sx)]
 
     def first_sigma(self, offset: Array) -> Array:
         """How far above and below zero each channel of Sx x + offset can start."""
@@ -124,7 +115,7 @@ class Frame:
 class ClosedLoop(NamedTuple):
     """The loop starts at ``embed @ x + offset``, and sigma at ``Sx @ x + sigma_offset``."""
 
-    frame: Frame
+    model: CellModel
     linear: LinearLoop
     inputs: Layout
     outputs: Layout
@@ -133,38 +124,55 @@ class ClosedLoop(NamedTuple):
     sigma_offset: Array
     felt: Array
     """Which of the inputs p matter."""
+    T: Array
+    """To coordinates of the state that include sigma."""
+    sampling: PlantSampling | None = None
+    actuator: Actuator | None = None
+
+    @property
+    def idle(self) -> Array:
+        """How far the actuators are from the law's bias until the first command reaches them."""
+        return self.model.law.bias - (0 if self.sampling is None else self.sampling.first_input)
+
+    def take(self, cells: slice) -> Self:
+        model = self.model
+        return self._replace(
+            model=CellModel(model.law, model.task, model.cells.take(cells), model.ranges),
+            linear=self.linear.take(cells),
+            embed=self.embed[cells],
+            offset=self.offset[cells],
+        )
 
 
-def ideal_loop(frame: Frame, longest_period: float) -> ClosedLoop:
+def ideal_loop(model: CellModel, longest_period: float) -> ClosedLoop:
     """In coordinates z that s does not move, with (x, eta) = Z z + along sigma."""
-    law, (channels, order) = frame.law, frame.law.S.shape
+    law, (channels, order) = model.law, model.law.S.shape
     n = law.n
-    strength = np.abs(frame.along.mean(axis=0).T * frame.Sx)
-    driven = qr(frame.Sx * np.sqrt(_column_scale(strength, frame.Sx)), mode="r", pivoting=True)[1]
-    driven, kept = driven[:channels], np.setdiff1d(np.arange(order), driven[:channels])
+    driven = model.driven()
+    kept = np.setdiff1d(np.arange(order), driven)
     Z = np.eye(order)[:, kept]
     Z[driven] = -np.linalg.solve(law.S[:, driven], law.S[:, kept])
-    along = frame.stacked(frame.along, np.zeros((law.p, channels)))
+    along = model.stacked(model.along, np.zeros((law.p, channels)))
     project = (np.eye(order) - along @ law.S)[:, kept]
 
-    parts = Layout(z=len(kept), **frame.inputs(False))
-    sigma, p = parts.pick("excess"), parts.pick("p")
+    parts = Layout(z=len(kept), **model.inputs(None))
+    sigma, p = parts.pick("deadzone"), parts.pick("p")
     bias = law.bias[:, None] * parts.pick("one")
     x = (Z @ parts.pick("z") + along @ sigma)[:, :n]
-    x_rate = frame.A @ x + frame.B @ bias + frame.E @ parts.pick("w")
+    x_rate = model.A @ x + model.B @ bias + model.E @ parts.pick("w")
     error = law.C @ x - parts.pick("r")
-    drift = frame.Sx @ x_rate + frame.Seta @ error
-    unmatched = project[:, :, :n] @ frame.L
-    uncancelled = (np.eye(order) + np.abs(along) @ np.abs(law.S))[:, kept, :n] @ np.abs(frame.L)
+    drift = model.Sx @ x_rate + model.Seta @ error
+    unmatched = project[:, :, :n] @ model.L
+    uncancelled = (np.eye(order) + np.abs(along) @ np.abs(law.S))[:, kept, :n] @ np.abs(model.L)
     unmatched *= np.abs(unmatched) > _CANCELLED * uncancelled
-    z_rate = project @ frame.stacked(x_rate, error - law.unwind @ sigma) + unmatched @ p
-    equivalent = -np.linalg.solve(frame.M, drift + frame.Sx @ frame.L @ p)
-    rows, outputs = frame.outputs(
-        parts, x, bias + law.K @ equivalent, sigma, drift=drift - frame.own @ sigma
+    z_rate = project @ model.stacked(x_rate, error - law.unwind @ sigma) + unmatched @ p
+    equivalent = -np.linalg.solve(model.M, drift + model.Sx @ model.L @ p)
+    rows, outputs = model.outputs(
+        parts, x, bias + law.K @ equivalent, sigma, drift=drift - model.own @ sigma
     )
     # Uncertainty that s cancels matters to z only if other uncertainty brings u into z'.
     felt = unmatched.any(axis=(0, 1))
-    felt |= (frame.coupling[:, felt] @ np.abs(frame.Ru)).any()
+    felt |= (model.coupling[:, felt] @ np.abs(model.Ru)).any()
 
     A, B = np.split(z_rate, [len(kept)], axis=2)
     C, D = np.split(rows, [len(kept)], axis=2)
@@ -173,83 +181,101 @@ def ideal_loop(frame: Frame, longest_period: float) -> ClosedLoop:
     if fastest:
         period = float(np.clip(period, *np.array(_IDEAL_PERIODS) / fastest))
     period, none = period if period < np.inf else 1.0, slice(0)
-    linear = LinearLoop(A, B, np.eye(len(kept)), 0 * B, C, D, period, none, none, none)
+    linear = LinearLoop(A, B, np.eye(len(kept)), 0 * B, C, D, period, *[none] * 4)
     offset = project[:, :, n:] @ law.preload
     return ClosedLoop(
-        frame,
+        model,
         linear,
-        Layout(**frame.inputs(False)),
+        Layout(**model.inputs(None)),
         outputs,
         project[:, :, :n],
         offset,
-        frame.Seta @ law.preload,
+        model.Seta @ law.preload,
         felt,
+        np.eye(len(kept)),
     )
 
 
-def _column_scale(strength: Array, Sx: Array) -> Array:
-    """Scales for the columns of S that take the states' units out of the choice of pivots."""
-    size = (Sx**2).sum(axis=0)
-    return strength.sum(axis=0) / np.where(size > 0, size, 1.0)
-
-
-def digital_loop(frame: Frame, sampling: PlantSampling) -> ClosedLoop:
+def digital_loop(model: CellModel, sampling: PlantSampling, actuator: Actuator) -> ClosedLoop:
     """With the plant, the integrators, the lag, the delay line and what is held, as its state.
 
     Here p is its mean over each period, and its ripple is an input of its own: most of p is held,
     as u is, and so it costs the bounds nothing for being sampled.
     """
-    law, step, lag = frame.law, sampling.step, sampling.lag
-    n, m, channels = law.n, law.m, len(law.S)
-    states = {"x": n, "eta": law.p, "lag": m if lag else 0, "line": m * (sampling.delay + 1)}
-    states |= {"error": law.p, "eta rate": law.p, "zone": channels, "held p": frame.L.shape[1]}
-    parts, size = Layout(**states, **frame.inputs(True)), sum(states.values())
-    x, one, line, excess = (parts.pick(name) for name in ("x", "one", "line", "excess"))
+    law, step, lag = model.law, sampling.step, actuator.tau_0 * sampling.step.period
+    n, m, D, N = law.n, law.m, actuator.D, len(actuator.c)
+    states = {"x": n, "eta": law.p, "lag": m * bool(lag)}
+    states |= {"line": m * (D + N + 1), "g": m * bool(actuator.r_lag)}
+    states |= {"error": law.p, "eta rate": law.p, "layer": len(law.S), "held p": model.L.shape[1]}
+    states |= {"held u": m * bool(N)}
+    inputs = Layout(**model.inputs(actuator))
+    parts, size = Layout(**states, **model.inputs(actuator)), sum(states.values())
+    x, one, line, deadzone = (parts.pick(name) for name in ("x", "one", "line", "deadzone"))
 
-    sigma = frame.Sx @ x + frame.Seta @ parts.pick("eta") + step.offset[:, None] * one
-    measured = sigma + frame.Sx @ parts.pick("noise")
+    def added(*names: str) -> Array:
+        """The sum of those of these parts that the loop has, each with an entry for each input."""
+        return sum((parts.pick(name) for name in names if parts.pick(name).size), 0 * line[:m])
+
+    def changes(line: Array) -> Array:
+        """dv[k - D] to dv[k - D - N + 1]."""
+        return line[D * m : -m] - line[(D + 1) * m :]
+
+    sigma = model.Sx @ x + model.Seta @ parts.pick("eta") + step.offset[:, None] * one
+    measured = sigma + model.Sx @ parts.pick("noise")
     error = law.C @ (x + parts.pick("noise")) - parts.pick("r")
     bias, widths = law.bias[:, None] * one, step.widths[:, None]
-    jump = frame.stacked(
+    shifted = np.r_[bias + law.K @ ((measured - deadzone) / widths), line[:-m]]
+    jump = model.stacked(
         np.eye(parts.size)[: parts["line"].start],
-        bias + law.K @ ((measured - excess) / widths),
-        line[:-m],
+        shifted,
+        actuator.a * parts.pick("g") + changes(shifted) if actuator.r_lag else x[:0],
         error,
-        error - step.bleed @ excess / step.period,
+        error - step.bleed @ deadzone / step.period,
         measured / widths,
         parts.pick("p"),
+        added("u mean", "u tail")[: states["held u"]],
     )
 
-    commanded = line[-m:]
-    u = parts.pick("lag") if lag else commanded
-    unforced = frame.A @ x + frame.E @ parts.pick("w")
-    flow = frame.stacked(
-        unforced + frame.B @ u + frame.L @ (parts.pick("held p") + parts.pick("p ripple")),
+    command = line[-m:] + np.kron(actuator.c, np.eye(m)) @ changes(line)
+    command += added("held u", "u ripple")
+    u = parts.pick("lag") if lag else command
+    unforced = model.A @ x + model.E @ parts.pick("w")
+    flow = model.stacked(
+        unforced + model.B @ u + model.L @ (parts.pick("held p") + parts.pick("p ripple")),
         parts.pick("eta rate"),
-        (commanded - u) / lag if lag else x[:0],
+        (command - u) / lag if lag else x[:0],
         np.zeros((size - parts["line"].start, parts.size)),
     )
-    drift = frame.Sx @ (unforced + frame.B @ bias) + frame.Seta @ parts.pick("error")
-    rows, outputs = frame.outputs(
+    drift = model.Sx @ (unforced + model.B @ bias) + model.Seta @ parts.pick("error")
+    rows, outputs = model.outputs(
         parts,
         x,
         u,
         sigma,
-        drift=drift - frame.own @ sigma,
-        zone=parts.pick("zone"),
-        slope=frame.task.C @ flow[:, :n],
+        drift=drift - model.own @ sigma,
+        layer=parts.pick("layer"),
+        slope=model.task.C @ flow[:, :n],
+        dv=changes(line),
+        g=parts.pick("g"),
     )
 
     (A, B), (J, K), (C, D) = (np.split(part, [size], axis=2) for part in (flow, jump, rows))
-    inputs = Layout(**frame.inputs(True))
-    averaged = outputs["q"], outputs["q ripple"], inputs["p ripple"]
+    balanced = slice(inputs["u ripple"].start, inputs.size)
+    averaged = outputs["q"], outputs["q ripple"], balanced, inputs["u ripple"]
+    first, commands = np.zeros((len(A), size)), slice(parts["lag"].start, parts["line"].stop)
+    first[:, commands] = np.resize(sampling.first_input, commands.stop - commands.start)
+    T = np.eye(size)
+    T[model.driven(), : n + law.p] = law.S
     return ClosedLoop(
-        frame,
+        model,
         LinearLoop(A, B, J, K, C, D, step.period, *averaged),
         inputs,
         outputs,
-        frame.stacked(np.eye(size, n)),
-        np.zeros((len(A), size)),
+        model.stacked(np.eye(size, n)),
+        first,
         step.offset,
-        np.ones(frame.L.shape[1], dtype=bool),
+        np.ones(model.L.shape[1], dtype=bool),
+        T,
+        sampling,
+        actuator,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base import Array
 from ..._plants import box_corners
-from .march import Bounds
+from .convolution import Bounds
 from .phases import Phases
 
 _MOST_CHANNELS_APART = 4
@@ -23,7 +23,7 @@ def state_ranges(phases: Phases, bounds: Bounds, edges: Array) -> tuple[Array, A
     low, high = (middle - radius)[..., x], (middle + radius)[..., x]
     count = min(len(phases.sigmas), len(middle) - 1)
     if count and z.stop > z.start:
-        along = np.abs(closed.frame.along)
+        along = np.abs(closed.model.along)
 
         def moved(sizes: list[Array]) -> Array:
             return (along * np.array(sizes[:count]).max(axis=2)[:, :, None]).sum(axis=3)
@@ -39,10 +39,10 @@ def state_ranges(phases: Phases, bounds: Bounds, edges: Array) -> tuple[Array, A
                 side[:count, :, z, 0] for side in responses.pooled(*cases.free, starts)
             )
             shares = box_corners(np.zeros(tube.channels), np.ones(tube.channels))
-            joint = cases.free_with_sigma(z, closed.frame.along[:, None] * shares[:, None])
+            joint = cases.free_with_sigma(z, closed.model.along[:, None] * shares[:, None])
             with_low, with_high = (side[:count] for side in responses.pooled(*joint, starts))
-            strays = moved(phases.strays)
-            lows.append(below - free_low + with_low - strays)
-            highs.append(above - free_high + with_high + strays)
+            deviations = moved(phases.deviations)
+            lows.append(below - free_low + with_low - deviations)
+            highs.append(above - free_high + with_high + deviations)
         low[:count], high[:count] = np.max(lows, axis=0), np.min(highs, axis=0)
     return low.min(axis=0), high.max(axis=0)

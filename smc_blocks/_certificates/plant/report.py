@@ -47,19 +47,23 @@ def _claims(certificate: Any) -> Rows:
             *_outputs(certificate),
             states,
         ]
-    delay, lag = certificate.delay, certificate.lag
-    timing = [
-        f"a period of {certificate.period:g} s",
-        f"a constant delay of 0 to {delay} whole samples" if delay else "no delay",
-        f"a lag of exactly {lag:g} s" if lag else "no lag",
-    ]
     return [
-        ("assumes", ", ".join(timing) + ("; the actuators start at 0" if delay or lag else "")),
+        ("assumes", _timing(certificate)),
         ("noise", "none" if certificate.noise is None else f"on x, any in {certificate.noise}"),
         ("linear", f"the law does not saturate from {time} on"),
         *_outputs(certificate),
         states,
     ]
+
+
+def _timing(certificate: Any) -> str:
+    text, late = str(certificate.timing), certificate.delay or certificate.lag
+    if certificate.whole_samples:
+        whole = " (whole numbers only: a delay between two of them is not covered)"
+        text = text.replace(", whole or not", whole)
+    first = ", ".join(f"{u:g}" for u in np.unique(certificate.sampling.first_input))
+    where = "0 or the limit nearest to it" if "," in first else first
+    return f"{text}; the actuators start at {where}" if late else text
 
 
 def _outputs(certificate: Any) -> Rows:

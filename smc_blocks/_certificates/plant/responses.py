@@ -11,7 +11,8 @@ from .linear import LinearLoop, Unproved, spectral_radii
 
 SLACK = 1 + 1e-6
 """Every bound is widened by this factor, which is far more than rounding can take from it."""
-_MOST_PERIODS_IN_A_TIME_CONSTANT = 1e9
+_CANCELLING = 1e4
+"""With so many periods in a time constant, the layer is so thin that sigma must be a coordinate."""
 
 
 def over_intervals(at_edges: Array) -> Array:
@@ -19,76 +20,96 @@ def over_intervals(at_edges: Array) -> Array:
     return np.concatenate([np.maximum(at_edges[:-1], at_edges[1:]), 0 * at_edges[:1]])
 
 
-class Responses:
-    """The tables for one loop. The last interval of ``edges``, in periods, runs to infinity."""
+def _summed(sizes: Array, off_chord: Array, lengths: Array | float) -> Array:
+    """The sum of a response's magnitude over each interval, given that at the edges."""
+    return (lengths + 1) / 2 * sizes[:-1] + (lengths - 1) / 2 * sizes[1:] + lengths * off_chord
 
-    def __init__(self, loop: LinearLoop, density: int, horizon: float) -> None:
-        if loop.slowest > _MOST_PERIODS_IN_A_TIME_CONSTANT:
-            raise Unproved("the loop's fastest and slowest rates are too far apart")
-        self.loop, self.density = loop, density
-        self.levels = 1 + max(int(np.ceil(np.log2(max(horizon, 1) / density))), 1)
-        later = np.arange(density // 2 + 1, density + 1)
-        doubled = (later << level for level in range(1, self.levels))
-        self.edges = np.concatenate([np.arange(density + 1), *doubled])
+
+def time_edges(density: int, horizon: float) -> Array:
+    """The ends of the intervals, in periods. One more interval runs from the last to infinity."""
+    doublings = max(int(np.ceil(np.log2(max(horizon, 1) / density))), 1)
+    later = np.arange(density // 2 + 1, density + 1)
+    return np.concatenate([np.arange(density + 1), *(later << k + 1 for k in range(doublings))])
+
+
+class Responses:
+    """The tables for one loop (Lemma 4).
+
+    :param T: to other coordinates, in which the outputs are not small differences of large terms
+    """
+
+    def __init__(self, loop: LinearLoop, density: int, horizon: float, T: Array) -> None:
+        self.loop, self.density, self.edges = loop, density, time_edges(density, horizon)
+        self.levels = (len(self.edges) - 1) // (density // 2) - 1
         between, self.size = loop.between, loop.A.shape[-1]
         # Within a period an output moves with the state's velocity, so that is tabulated too.
         moving = np.abs(between.swing).any(axis=(0, 1))
         self._swing = between.swing[:, :, moving]
-        after_jump = np.concatenate([loop.observed, loop.A[:, moving]], axis=1)
-        self._after_jump = after_jump
-        self._tabulate(after_jump @ loop.J)
-        self.direct = SLACK * (self._folded(np.abs(after_jump @ loop.K)) + between.leak)
+        self._after_jump = np.concatenate([loop.observed, loop.A[:, moving]], axis=1)
+        self.direct = SLACK * (self._folded(np.abs(self._after_jump @ loop.K)) + between.leak)
         """How far an output moves for a unit of each input at the same time."""
+        self.rows = np.empty((len(self.edges), *self._after_jump.shape))
+        """At each edge, the free response of the outputs, and then of the velocity."""
+        self._off_chord = np.empty_like(self.rows)
+        self.tails = np.empty((len(self.edges), *self.direct.shape))
+        """For each edge, the sum of |impulse response| from there on."""
+        self._tabulate(T if loop.slowest > _CANCELLING else None)
 
-    def _tabulate(self, rows: Array) -> None:
+    def _tabulate(self, T: Array | None) -> None:
         loop, size, half = self.loop, self.size, self.density // 2
-        identity = np.broadcast_to(np.eye(size), loop.Phi.shape)
-        columns = np.concatenate([identity, loop.Gamma], axis=2)
+        rows, identity = self._after_jump @ loop.J, np.broadcast_to(np.eye(size), loop.Phi.shape)
+        # The columns are initial states: the unit vectors, T's, and what each input leaves.
+        bases = [identity] if T is None else [identity, identity @ np.linalg.inv(T)]
+        columns, units = np.concatenate([*bases, loop.Gamma], axis=2), len(bases) * size
         second = (loop.Phi - identity) @ (loop.Phi - identity)
         powers = [identity]
         for _ in range(self.density):
             powers.append(powers[-1] @ loop.Phi)
         power = np.array(powers)
-        values = [rows @ power @ columns]
-        off_chord = [np.zeros_like(values[0][1:])]
-        peaks = np.maximum.accumulate(np.abs(values[0][..., :size]))[1:]
-        for level in range(1, self.levels):
-            power = power[-half - 1 :] @ power[-half - 1 :]
-            # Over one interval, no entry of rows @ Phi^i passes ``peak``.
-            peak = peaks[np.searchsorted(self.edges, 2**level) - 1]
-            bend = 4.0**level / 8
+        curved, total = power @ (second @ columns), np.zeros(rows.shape)
+        peaks: list[Array] = []  # No entry of rows @ Phi^i passes peaks[k] up to i = 2^(k + 1).
+
+        def most(states: Array) -> Array:
+            """The largest outputs from these states, over one interval of the present level."""
+            peak = peaks[level - 1]
+            plain = peak[..., :size] @ np.abs(states)
+            return plain if T is None else np.minimum(plain, peak[..., size:] @ np.abs(T @ states))
+
+        for level in range(self.levels):
+            if level:
+                # Stepping the second differences on keeps their rounding as small as they are.
+                power, curved = (power[-half - 1 :] @ part[-half - 1 :] for part in (power, curved))
             states = power @ columns
-            curved = second @ states
-            curvature = np.abs(rows @ curved)
-            curvature = np.maximum(curvature[:-1], curvature[1:]) + np.minimum(
-                bend * peak @ np.abs(second @ curved[:-1]), 2 * peak @ np.abs(curved[:-1])
-            )
-            off_chord.append(np.minimum(bend * curvature, 2 * peak @ np.abs(states[:-1])))
-            value = rows @ states
-            values.append(value[1:])
-            ends = np.abs(value[..., :size])
-            reached = np.maximum(ends[:-1], ends[1:]) + off_chord[-1][..., :size]
-            peaks = np.concatenate([peaks, np.maximum(np.maximum.accumulate(reached), peaks[-1])])
-        table, off = np.concatenate(values), np.concatenate(off_chord)
-        sums = self._summed(table, off)
-        # Past the last edge T, the response is a geometric series in |Phi^T|.
+            values, first = rows @ states, (level + 1) * half * bool(level)
+            off = np.zeros_like(values[1:])
+            if level:
+                bend, curvature = 4.0**level / 8, np.abs(rows @ curved)
+                curvature = np.maximum(curvature[:-1], curvature[1:])
+                curvature += np.minimum(bend * most(second @ curved[:-1]), 2 * most(curved[:-1]))
+                off = np.minimum(bend * curvature, 2 * most(states[:-1]))
+            sizes, here = np.abs(values), slice(first, first + len(off))
+            reached = (np.maximum(sizes[:-1], sizes[1:]) + off)[..., :units]
+            if level:
+                peaks.append(np.maximum(reached.max(axis=0), peaks[-1]))
+            else:
+                peaks += [reached[: 2 << k].max(axis=0) for k in range(half.bit_length())]
+            sums = _summed(sizes, off, 2.0**level)
+            total += sums[..., :size].sum(axis=0)
+            self.rows[first : here.stop + 1] = values[..., :size]
+            self._off_chord[here] = off[..., :size]
+            self.tails[here] = self._weighted(sums[..., :size], sums[..., units:])
+        # Past the last edge, the response is a geometric series in that power of Phi.
         last = np.abs(power[-1])
         if not spectral_radii(last).max() < 0.5:
             raise Unproved("the loop's response lasts too long to be bounded")
         series = np.abs(np.linalg.solve(identity - last, last))
-        self._beyond = sums[..., :size].sum(axis=0) @ series
-        sums = np.concatenate([sums, (self._beyond @ np.abs(columns))[None]])
-        weights = SLACK * self._folded(sums[..., size:] + sums[..., :size] @ loop.between.ripple)
-        self.tails = np.cumsum(weights[::-1], axis=0)[::-1]
-        """For each edge, the sum of |impulse response| from there on."""
-        self.rows = table[..., :size]
-        """At each edge, the free response of the outputs, and then of the velocity."""
-        self._off_chord = np.concatenate([off[..., :size], (peaks[-1] @ series)[None]])
+        self._beyond, self._off_chord[-1] = total @ series, peaks[-1][..., :size] @ series
+        self.tails[-1] = self._weighted(self._beyond, self._beyond @ np.abs(loop.Gamma))
+        np.cumsum(self.tails[::-1], axis=0, out=self.tails[::-1])
 
-    def _summed(self, table: Array, off_chord: Array) -> Array:
-        """The sum of a response's magnitude over each interval, given its values at the edges."""
-        lengths, sizes = np.diff(self.edges).astype(float)[:, None, None, None], np.abs(table)
-        return (lengths + 1) / 2 * sizes[:-1] + (lengths - 1) / 2 * sizes[1:] + lengths * off_chord
+    def _weighted(self, from_states: Array, from_inputs: Array) -> Array:
+        """What inputs of unit size add, though they vary within each period."""
+        return SLACK * self._folded(from_inputs + from_states @ self.loop.between.ripple)
 
     def _folded(self, sizes: Array) -> Array:
         """Add to each output what the velocity can move it by within a period."""
@@ -116,7 +137,8 @@ class Responses:
         X = np.linalg.solve(
             (1 - forgetting) * np.eye(self.size) - loop.Phi, loop.Gamma[..., inputs]
         )
-        sums = self._summed(self.rows @ X, self._off_chord[:-1] @ np.abs(X)).sum(axis=0)
+        lengths = np.diff(self.edges).astype(float)[:, None, None, None]
+        sums = _summed(np.abs(self.rows @ X), self._off_chord[:-1] @ np.abs(X), lengths).sum(axis=0)
         steady = np.abs(self._after_jump @ (loop.J @ X + loop.K[..., inputs]))
         return SLACK * self._folded(steady + forgetting * (sums + self._beyond @ np.abs(X)))
 

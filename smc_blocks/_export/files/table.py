@@ -96,22 +96,6 @@ def _plant_restated(old: Any) -> Any:
     return certificates.PlantCertificate.of(old.law, old.task, old.cover, old.sampling, old.digital)
 
 
-def _sampling(
-    step: laws.PlantStep,
-    delay: laws.Span,
-    noise: plants.Region | None,
-    lag: laws.Span,
-    whole_samples: bool,
-) -> Any:
-    if not whole_samples or delay[0] or lag[0] != lag[1]:
-        raise ValueError("the proof covers whole delays from zero, and one lag")
-    return certificates.PlantSampling(step, int(delay[1]), noise, lag[1])
-
-
-def _sampling_parts(one: Any) -> dict[str, Any]:
-    return vars(one) | {"delay": (0, one.delay), "lag": (one.lag, one.lag), "whole_samples": True}
-
-
 Record(
     "state feedback",
     laws.PlantLaw,
@@ -124,14 +108,8 @@ Record(
     "law task cover sampling reaching_time digital",
     proved=Proved(1, _plant_claims, _plant_restated),
 )
-Record("cover", certificates.Cover, "L R pieces")
-Record(
-    "sampling",
-    certificates.PlantSampling,
-    "step delay noise lag whole_samples",
-    _sampling,
-    _sampling_parts,
-)
+Record("cover", certificates.Cover, "L R pieces density")
+Record("sampling", certificates.PlantSampling, "step delay noise lag whole_samples")
 
 # A linear system with a switch in feedback
 

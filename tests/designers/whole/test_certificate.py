@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from designers import design_controller
 from smc_blocks import Box, CertificateError, ControlSystem, FilippovSolver, SlidingController
-from smc_blocks._certificates.plant.cells import Cover
+from smc_blocks._tuning import cover_of
 from smc_blocks.testing import assert_settles, assert_within_range, run_diagram
 
 from .jobs import assert_unbroken, cart, designed, plant_of
@@ -25,7 +25,7 @@ def regulator():
 def test_the_cells_hold_every_mixture_of_the_vertices():
     plant, rng = plant_of("servo"), np.random.default_rng(0)
     vertices = np.concatenate([plant.A, plant.B], axis=2)
-    cells = replace(Cover.of(vertices, 4), pieces=(1, 4, 1, 1, 3, 2)).cells(vertices)
+    cells = replace(cover_of(vertices, 4), pieces=(1, 4, 1, 1, 3, 2)).cells(vertices)
     terms = (cells.L[:, :, None] * cells.R[:, None]).reshape(len(cells.L), -1)
     for weights in np.r_[np.eye(32), rng.dirichlet(np.full(32, 0.05), 200)]:
         offsets = (np.tensordot(weights, vertices, 1) - cells.centres).reshape(
@@ -135,5 +135,5 @@ def test_both_hosts_run_the_block_to_the_same_end():
 
 
 def test_a_block_needs_a_design():
-    with pytest.raises(TypeError, match="design_controller"):
+    with pytest.raises(TypeError, match="a designer returned"):
         SlidingController([[1.0]])

@@ -123,7 +123,6 @@ def test_ordinary_forms_of_input():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"plant": ct.tf(1, [1, 0, 0])}, "states"),
         ({"u_max": -1}, "u_max is .*more than u_min"),
         ({"u_max": [1, 2]}, "u_max has 2 entries"),
         ({"u_max": np.nan}, "u_max holds NaN"),

@@ -1,17 +1,27 @@
-"""What the searches for a surface and for a linear zone share. Nothing here is part of a proof."""
+"""Score a loop by a quick run of its proof, for the searches for a surface and for a layer."""
 
+from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Array
+from ..._base import Array, CertificateError
+from ..._certificates import PlantCertificate
+from ..._certificates.plant import (
+    NEEDS_INPUT,
+    PASSES_X_MAX,
+    Cells,
+    Effort,
+    Findings,
+    Held,
+    PlantSampling,
+    Unproved,
+    analyse,
+)
 from ..._laws import PlantLaw
 from ..._plants import Task
-from .analysis import NEEDS_INPUT, PASSES_X_MAX, QUICK, Findings, analyse
-from .cases import Held
-from .cells import Cells, Cover
-from .linear import Unproved
-from .loops import PlantSampling
+from .covers import cover_of, cut_cover
 
 _TOLERANCES = (0.05, 0.02, 0.005)
 """Settling is timed to these shares of the first error. Several make the measure smooth."""
@@ -24,6 +34,11 @@ _TABLE_ENTRIES = 70_000
 _MOST_CELLS = {False: 64, True: 128}
 """For an ideal loop, and for a digital one."""
 _MOST_WATCHED = 8
+_MOST_WATCHED_ACTUATORS = 3
+_WORTH_WATCHING = 1.1
+"""A cell of delays and lags is watched if it fails, or costs this much more than the others."""
+_MANY_LOOPS = 32
+"""The proof of more loops than this takes half as many intervals of time."""
 _WORTH_NARROWING = 0.8
 _WORTH_CUTTING = 1.15
 """A proof with one cell covers a plant that varies in time, which is worth this much of a claim."""
@@ -49,7 +64,7 @@ class Score(NamedTuple):
         return (0.0, self.cost) if self.proved else (self.need, 0.0)
 
 
-class Judge:
+class Scorer:
     """Scores loops for one task, by their settling or else by their reaching time.
 
     A score rests on a few cells. ``quick`` looks only at those that have decided a ``survey``.
@@ -57,9 +72,11 @@ class Judge:
 
     def __init__(self, task: Task, by_reaching: bool = False) -> None:
         self.task, self.by_reaching = task, by_reaching
-        self.uncut = self.cover = Cover.of(task.dynamics, task.n + len(task.controls))
+        self.uncut = self.cover = cover_of(task.dynamics, task.n + len(task.controls))
         self._whole = self._cells = self.uncut.cells(task.dynamics)
         self._watched: list[int] = []
+        self._actuators = [-1]
+        """The cells of delays and lags that are watched: at first, only the slowest."""
         target = task.r if task.p else (0.0, 0.0)
         above, below = task.start.support(task.C), task.start.support(-task.C)
         self._first_error = np.maximum(above - target[0], below + target[0]) + target[1]
@@ -73,14 +90,23 @@ class Judge:
         score = self._score(law, sampling, self._cells)
         if len(self._cells.centres) > _MOST_WATCHED:
             self._watched = list(dict.fromkeys(score.worst + self._watched))[:_MOST_WATCHED]
-        return score
+        if sampling is None or not score.proved:
+            return score
+        cells = self._cells.take(self._watched or [0])
+        unwatched = set(range(-len(sampling.actuators), 0)) - set(self._actuators)
+        others = {k: self._score_one(law, sampling, cells, k) for k in sorted(unwatched)}
+        worst = max(others, key=lambda k: others[k].rank, default=None)
+        if worst is None or others[worst].rank <= (0.0, _WORTH_WATCHING * score.cost):
+            return score
+        self._actuators = [-1, worst, *self._actuators[1:]][:_MOST_WATCHED_ACTUATORS]
+        return _worst([score, others[worst]])
 
     def cut(self, law: PlantLaw, sampling: PlantSampling | None) -> None:
         """Cut the polytope to suit this loop, and watch cells that lie far apart."""
         influence = self._score(law, sampling, self._whole).influence
         if influence is None:
             return
-        self.cover = self.uncut.cut(influence, self._most_cells(sampling))
+        self.cover = cut_cover(self.uncut, influence, self._most_cells(sampling))
         self._cells = self.cover.cells(self.task.dynamics)
         narrowed = (self._cells.radius / self._whole.radius).mean(axis=0)
         if influence @ narrowed > _WORTH_NARROWING * influence.sum():
@@ -95,20 +121,37 @@ class Judge:
                 distance, np.linalg.norm(places - places[self._watched[-1]], axis=1)
             )
 
-    def covers(self, law: PlantLaw, sampling: PlantSampling | None) -> list[Cover]:
-        """Those to try for a certificate, the better first."""
+    def certificate(
+        self, law: PlantLaw, sampling: PlantSampling | None, digital: PlantCertificate | None = None
+    ) -> PlantCertificate:
+        """The full proof. Raises ``CertificateError`` if it does not hold."""
+        covers = [(self.cover, self._cells)]
         if not law.p and sampling is None and len(self._cells.centres) > 1:
-            whole, cut = self._score(law, sampling, self._whole), self.quick(law, sampling)
-            if whole.proved and whole.cost <= _WORTH_CUTTING * cut.cost:
-                return [self.uncut, self.cover]
-        return [self.cover]
+            whole, cut = self._score(law, None, self._whole), self.quick(law, None)
+            if whole.proved:
+                place = int(whole.cost > _WORTH_CUTTING * cut.cost)
+                covers.insert(place, (self.uncut, self._whole))
+        for cover, cells in covers:
+            density = 32 if len(cells.centres) * _delays(sampling) > _MANY_LOOPS else 64
+            try:
+                cover = replace(cover, density=density)
+                return PlantCertificate.of(law, self.task, cover, sampling, digital)
+            except CertificateError as error:
+                failure = error
+        raise failure
 
     def _score(self, law: PlantLaw, sampling: PlantSampling | None, cells: Cells) -> Score:
+        return _worst([self._score_one(law, sampling, cells, k) for k in self._actuators])
+
+    def _score_one(
+        self, law: PlantLaw, sampling: PlantSampling | None, cells: Cells, which: int
+    ) -> Score:
         held: Held = "all" if law.p else "nothing"
+        actuator = None if sampling is None else sampling.actuators[which]
+        effort = Effort(16, 64, 1e-3, ranges=self.task.x_max is not None)
         try:
-            found = analyse(
-                law, self.task, cells, sampling, QUICK, [held] * bool(law.p or sampling)
-            )
+            cases = [held] * bool(law.p or sampling)
+            found = analyse(law, self.task, cells, sampling, actuator, effort, cases)
         except Unproved as error:
             # Behind any loop that can be bounded, however badly, and the unstable ones last.
             need = error.gain * (1e12 if error.influence is None else 1e6)
@@ -127,7 +170,7 @@ class Judge:
 
     def _settling(self, found: Findings, held: Held, digital: bool) -> float:
         """The time to come near the final error, made much longer if that error is large."""
-        edges, errors = found.edges, found.errors[held]
+        edges, errors = found.edges, np.abs(found.errors[held]).max(axis=0)
         if not self._first_error.all():
             # An output that starts at its target is measured against the first bound found for it.
             self._first_error = np.where(
@@ -141,7 +184,7 @@ class Judge:
         blocked = np.interp(final / np.array(_TOLERANCES), *_BLOCKING).prod()
         time = times.mean()
         if digital:
-            # Where settling cannot tell two zones apart, prefer an early entry and a small error.
+            # Where settling cannot tell two layers apart, prefer an early entry and a small error.
             time = (time + min(found.reaching_time, edges[-2]) / 2) * (
                 final + 1e-9
             ) ** _ERROR_TIE_BREAK
@@ -155,9 +198,19 @@ class Judge:
         task, directions = self.task, len(self.uncut.pieces)
         order = task.n + task.p
         if sampling is not None:
-            order += task.p + len(task.controls) * (sampling.delay + 2)
+            order += task.p + len(task.controls) * (_delays(sampling) + 1)
         return (2 * directions + 3 * task.n) * (order + 2 * task.n)
 
     def _most_cells(self, sampling: PlantSampling | None) -> int:
-        entries = self._entries(sampling) * (2 if sampling is None else sampling.delay + 2) // 2
+        entries = self._entries(sampling) * (_delays(sampling) + 1) // 2
         return int(np.clip(_TABLE_ENTRIES // entries, 1, _MOST_CELLS[sampling is not None]))
+
+
+def _delays(sampling: PlantSampling | None) -> int:
+    """The number of whole delays, from zero to the longest."""
+    return 1 if sampling is None else ceil(sampling.delay[1]) + 1
+
+
+def _worst(scores: list[Score]) -> Score:
+    needy = max(scores, key=lambda score: score.need)
+    return needy._replace(cost=max(score.cost for score in scores))

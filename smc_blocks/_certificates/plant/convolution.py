@@ -14,6 +14,8 @@ from ..._base import Array
 from .linear import Unproved, spectral_radii
 from .responses import SLACK, Responses
 
+TOO_UNCERTAIN = "the plant, or its delay or lag, is too uncertain for this loop"
+
 
 class Bounds(NamedTuple):
     """What holds throughout one interval."""
@@ -32,20 +34,22 @@ class Bounds(NamedTuple):
         )
 
 
-def closed_round(gain: Array, influence: Array | None = None) -> Array:
+def small_gain_inverse(gain: Array, influence: Array | None = None) -> Array:
     """(I - gain)^-1, for a gain with no negative entry, if the loop through it is a contraction."""
     radii = spectral_radii(gain) * SLACK**2
     if not radii.max() < 1:
-        raise Unproved("the plant is too uncertain for this loop", radii, influence)
+        raise Unproved(TOO_UNCERTAIN, radii, influence)
     return np.abs(np.linalg.inv(np.eye(gain.shape[-1]) - gain))
 
 
-class March:
+class Convolution:
     """Go through ``intervals()``. In each, try ``bounds`` until one is proved, and ``keep`` it.
 
     :param first: the first intervals are 2^first periods long
     :param couplings: matrices from the outputs' magnitudes to the inputs' sizes, to choose from
     :param steady: the bounds have stopped changing if they move by this share of their peak
+    :param lagging: inputs that are an average over the past of what the couplings give, and the
+        longest time constant of that average, in periods
     """
 
     def __init__(
@@ -56,6 +60,7 @@ class March:
         first: int,
         couplings: list[Array],
         steady: float,
+        lagging: tuple[slice, float] | None,
     ) -> None:
         self.responses, self.first, self.couplings = responses, first, couplings
         self._low, self._high, self._steady = low, high, steady
@@ -66,6 +71,9 @@ class March:
         self.within = slice(0)
         """The tables' intervals that make up the present one."""
         self._earlier: tuple[int, Array] | None = None
+        self._lagging, self._length = lagging, 1
+        self._averaged: Array | float = 0.0
+        self._recent: Array | float = 0.0
         self.may_end = False
         """Set this to go to the last interval, which is endless, once the bounds are steady."""
 
@@ -79,7 +87,7 @@ class March:
             if begin:
                 self._sizes[:half] = np.maximum(self._sizes[::2], self._sizes[1::2])
                 self.previous = self._sizes[half - 1].copy()
-            weights = responses.weights(level)
+            weights, self._length = responses.weights(level), 1 << level
             self._begin(weights[0])
             older = weights[:0:-1].transpose(1, 2, 0, 3).reshape(cells, outputs, -1)
             # An input at a given lag from a time in one interval lies in one of two earlier ones.
@@ -120,7 +128,7 @@ class March:
         """What holds if the inputs' sizes are at most ``couplings[which] @ |outputs| + given``."""
         coupling, newest = self.couplings[which], self._newest
         if which not in self._loops:
-            self._loops[which] = closed_round(coupling @ newest)
+            self._loops[which] = small_gain_inverse(coupling @ newest)
         centre = np.abs(self._middle)
         radius = self._known + newest @ self.previous
         rise = np.maximum(coupling @ (centre + radius) + given - self.previous, 0)
@@ -143,4 +151,11 @@ class March:
         return relief, opposed[:, :-1].sum(axis=1, keepdims=True)
 
     def keep(self, sizes: Array) -> None:
-        self.previous = sizes
+        """Record the sizes of the inputs over the present interval (Lemma 3)."""
+        self.previous = sizes.copy()
+        if self._lagging is not None:
+            inputs, lag = self._lagging
+            now, fading = sizes[:, inputs], np.exp(-self._length / lag)
+            self.previous[:, inputs] = np.maximum(now, self._recent)
+            self._recent = np.maximum(now, self._averaged)
+            self._averaged = now + (self._recent - now) * fading
