@@ -46,7 +46,7 @@ def hostile_runs(certificate: Any, runs: int = 120, steps: int = 6000, seed: int
     """Euler steps until all runs have long arrived, with d' along some mix of sigma and sigma'."""
     rng, c = np.random.default_rng(seed), certificate
     K1, K2, n = c.law.K1, c.law.K2, c.B.n
-    B = _plants(c.B, runs, rng)
+    B = drawn_plants(c.B, runs, rng)
     outward = rng.normal(size=(runs, n))
     sigma, eta, d = c.start.farthest(outward), np.zeros((runs, n)), np.zeros((runs, n))
     if c.disturbance is not None:
@@ -68,19 +68,19 @@ def hostile_runs(certificate: Any, runs: int = 120, steps: int = 6000, seed: int
         w, peak = np.einsum("rij,rj->ri", B, u) + d, np.maximum(peak, np.abs(u).max(axis=0))
         if c.disturbance_rate is not None:
             aim = along * sigma / size + against * np.sign(w)
-            d = _inside(c.disturbance, d + h * c.disturbance_rate.farthest(aim))
+            d = inside(c.disturbance, d + h * c.disturbance_rate.farthest(aim))
         sigma, eta = sigma + h * w, eta + h * sigma / size
     return Worst(last, peak)
 
 
-def _plants(B: Polytope, runs: int, rng: np.random.Generator) -> Array:
+def drawn_plants(B: Polytope, runs: int, rng: np.random.Generator) -> Array:
     if B.structure is not None and not B.listed:
         return B.structure.at(rng.choice([-1.0, 1.0], (runs, B.structure.count)))
     first, second = B.vertices[rng.integers(len(B), size=(2, runs))]
     return first + (rng.random(runs) * (rng.random(runs) < 0.3))[:, None, None] * (second - first)
 
 
-def _inside(region: Any, d: Array) -> Array:
+def inside(region: Any, d: Array) -> Array:
     if isinstance(region, Box):
         return np.clip(d, -region.half_widths, region.half_widths)
     size = np.linalg.norm(d, region.norm, axis=1, keepdims=True)

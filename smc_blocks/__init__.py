@@ -7,6 +7,7 @@ from ._certificates import (
     ObserverCertificate,
     PlantCertificate,
     SampledCertificate,
+    SampledTwistingCertificate,
     TwistingCertificate,
 )
 from ._export import DigitalController
@@ -53,6 +54,7 @@ __all__ = [
     "Ranges",
     "Response",
     "SampledCertificate",
+    "SampledTwistingCertificate",
     "SavedController",
     "SlidingController",
     "SlidingObserver",

@@ -37,6 +37,13 @@ from .proofs import (
     scaled,
 )
 from .sampled import Dissipation, Phases, SampledCertificate, SampledLoop
+from .sampled_twisting import (
+    Estimate,
+    SampledTwistingCertificate,
+    Storage,
+    TwistingLoop,
+    dissipation,
+)
 from .twisting import (
     Conditions,
     CubicProof,
@@ -65,6 +72,7 @@ __all__ = [
     "Dissipation",
     "Ellipsoid",
     "ErrorSystem",
+    "Estimate",
     "Faces",
     "HomogeneousLyapunov",
     "InvariantEllipsoid",
@@ -83,14 +91,18 @@ __all__ = [
     "Rows",
     "SampledCertificate",
     "SampledLoop",
+    "SampledTwistingCertificate",
+    "Storage",
     "Theorem1",
     "Theorem2",
     "TurnsProof",
     "TwistingCertificate",
+    "TwistingLoop",
     "TwistingProof",
     "check_range",
     "checked_arithmetic",
     "decay_terms",
+    "dissipation",
     "exponent",
     "gramians",
     "least_decay",

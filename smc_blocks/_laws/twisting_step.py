@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, Rows, each_up, number, positive, positive_each
+from .._base import Array, Rows, each_up, number, positive_each, same
 from .step import Scope, Step
 from .twisting import TwistingLaw
 
@@ -17,6 +17,7 @@ class Prediction:
 
     It solves sigma = z + W1 z / sqrt(|z|) + W2 z / |z| for the next sigma, z, with W1 = h k1 and
     W2 = h^2 k2. Within ``layer`` of zero, ``layer`` stands in for |z|, which damps the loop.
+    With W1 = W2 = 0, z is sigma itself: that is the law with a boundary layer.
     """
 
     W1: float
@@ -24,11 +25,11 @@ class Prediction:
     layer: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "W1", positive(self.W1, "W1"))
-        object.__setattr__(self, "W2", positive(self.W2, "W2"))
-        object.__setattr__(self, "layer", number(self.layer, "layer"))
-        if self.layer < 0:
-            raise ValueError(f"layer is {self.layer:g}: give zero or more")
+        vars(self).update({name: number(value, name) for name, value in vars(self).items()})
+        if min(self.W1, self.W2, self.layer) < 0 or not (self.W1 or self.layer):
+            raise ValueError(
+                f"{self} is no model: give nothing below zero, and W1 or layer above it"
+            )
 
     @property
     def width(self) -> float:
@@ -41,15 +42,21 @@ class TwistingStep(Step):
     """u = K1 sqrt(|z|) s + K2 (eta + 2 h s), then eta += h s, where s is the direction of z.
 
     With no ``prediction`` it is the explicit step: z is sigma, and u takes eta as it stands.
-    Beyond ``u_max`` the whole of u is scaled back, which keeps its direction, and eta may not grow.
+    Beyond ``u_max`` the whole of u is scaled back, which keeps its direction. Up to ``overload``
+    times the limits eta slows in the same proportion, so that the loop keeps its path. Beyond
+    that, eta may not grow.
     """
 
     law: TwistingLaw
     prediction: Prediction | None
     u_max: Array | None
+    overload: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "overload", number(self.overload, "overload"))
+        if self.overload < 1:
+            raise ValueError(f"overload is {self.overload:g}: give 1 or more")
         if self.u_max is not None:
             object.__setattr__(self, "u_max", positive_each(self.u_max, "u_max", self.law.m))
 
@@ -85,7 +92,11 @@ class TwistingStep(Step):
             return wanted, {"eta": scope.accumulate("eta", eta, change)}
         limit = scope.constant("limit", self.u_max, "of each input")
         load = scope.let("load", np.max(np.abs(wanted) / limit, axis=0), "above 1 if saturated")
-        winding = (load > 1) & (np.sum(change * (2 * eta + change), axis=0) > 0)
+        overload = scope.constant("overload", self.overload, "beyond this load eta may not grow")
+        change = scope.let(
+            "slowed", change / np.minimum(np.maximum(load, 1.0), overload), "as u is"
+        )
+        winding = (load > overload) & (np.sum(change * (2 * eta + change), axis=0) > 0)
         u = scope.limit(wanted / np.maximum(load, 1.0), -self.u_max, self.u_max)
         return u, {"eta": scope.accumulate("eta", eta, np.where(winding, 0.0, change))}
 
@@ -99,15 +110,18 @@ class TwistingStep(Step):
         return {"eta": inverse @ (u - self._unlimited(scope, y, 0 * y)[0])}
 
     def proved_by(self, certificate: Any) -> bool:
-        return False
+        return same(certificate.step, self)
 
     def rows(self) -> Rows:
         form = "explicit, which chatters"
         if self.prediction is not None:
-            form = f"implicit, and linear where |sigma| <= {self.prediction.width:.5g}"
+            form = f"linear where |sigma| <= {self.prediction.width:.5g}"
+            form = f"implicit, and {form}" if self.prediction.W1 else form
         limits = "none"
         if self.u_max is not None:
             limits = f"|u| <= {each_up(self.u_max)}; eta does not grow at a limit"
+            if self.overload > 1:
+                limits += f", once u would be {self.overload:.3g} times as large"
         return [("step", form), ("input limits", limits)]
 
     @property

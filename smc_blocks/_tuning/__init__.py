@@ -4,13 +4,13 @@ from .digital_form import check_undelayed, digital_form
 from .observer_gains import observer_for
 from .plant import cover_of
 from .sampling import certify_sampling
-from .twisting_damping import prediction_for
+from .twisting_proof import digital_twisting
 
 __all__ = [
     "certify_sampling",
     "check_undelayed",
     "cover_of",
     "digital_form",
+    "digital_twisting",
     "observer_for",
-    "prediction_for",
 ]

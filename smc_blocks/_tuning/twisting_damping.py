@@ -1,14 +1,17 @@
 """Damp the implicit super-twisting step to suit a polytope, a delay, a lag and noise.
 
-The choice rests on the poles of the step's linear zone at a sample of plants. It is no proof.
+The choice rests on the poles of the step's linear zone at a sample of plants. It is no proof,
+and serves where ``twisting_proof`` finds none.
 """
+
+import math
 
 import numpy as np
 
-from .._base import Array, warn
+from .._base import Array
 from .._certificates import TwistingCertificate
-from .._laws import Prediction
-from .._plants import Polytope, Region
+from .._laws import Prediction, Timing
+from .._plants import Polytope
 
 _DAMPING = 0.25
 """The damping ratio asked of every pole; or half of what it has in continuous time, if less."""
@@ -23,14 +26,14 @@ _NEGLIGIBLE = 0.02
 _MOST_DOUBLINGS = 15
 
 
-def prediction_for(
-    design: TwistingCertificate, period: float, delay: int, noise: Region | None, lag: float
-) -> Prediction:
+def prediction_for(design: TwistingCertificate, timing: Timing) -> Prediction:
     """The thinnest layer that is well damped, as all thicker ones are.
 
     Outside its linear zone the step has the gains of a thicker layer, so it is damped there too.
     With no noise and no lag the layer is in proportion to the period squared, as the error then is.
     """
+    period, noise = timing.period, timing.noise
+    delay, lag = math.ceil(timing.delay[1]), timing.lag[1]
     plants = _sample(design.B)
     A1, A2 = plants @ design.law.K1, plants @ design.law.K2
     k1, k2 = (float(np.linalg.norm(A, 2, axis=(1, 2)).max()) for A in (A1, A2))
@@ -56,14 +59,7 @@ def prediction_for(
         root = thinner
     if noise is not None and (rest := _NOISE_ROOM * noise.radius_2(design.B.n) - W2) > 0:
         root = max(root, np.sqrt(W1**2 / 4 + rest) - W1 / 2)
-    found, radius = Prediction(W1, W2, root**2), design.start.radius_2(design.B.n)
-    if found.width >= radius:
-        warn(
-            f"the period, delay, lag or noise is too large for sliding control: the linear zone "
-            f"spans the whole start region ({found.width:.3g} against {radius:.3g}), so this is a "
-            "slow PI controller that will not keep the designed time. Sample faster, or cut them"
-        )
-    return found
+    return Prediction(W1, W2, root**2)
 
 
 def _sample(B: Polytope) -> Array:

@@ -6,7 +6,6 @@
     plant >> twisting >> plant
 """
 
-import math
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,11 +14,11 @@ from bdsim import ContinuousBlock
 from numpy.typing import ArrayLike
 
 from .._base import Array, Rows, matrix, vector
-from .._certificates import TwistingCertificate
+from .._certificates import SampledTwistingCertificate, TwistingCertificate
 from .._export import Kind
 from .._hosts import HostedSwitch, io_system
 from .._laws import Timing, TwistingLaw, TwistingStep, UnitVector
-from .._tuning import prediction_for
+from .._tuning import digital_twisting
 from ._controller import ControllerBlock
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
     nin = 1
     nout = 1
     _blockclass = "continuous"
-    _kind = Kind(TwistingLaw, TwistingCertificate, TwistingStep, None)
+    _kind = Kind(TwistingLaw, TwistingCertificate, TwistingStep, SampledTwistingCertificate)
 
     def __init__(
         self,
@@ -114,7 +113,9 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
         self._switch.name = str(self.name)
         self.join(simstate).use_sliding_solver()
 
-    def _digitise(self, timing: Timing, explicit: bool) -> tuple[TwistingStep, None]:
+    def _digitise(
+        self, timing: Timing, explicit: bool
+    ) -> tuple[TwistingStep, SampledTwistingCertificate | None]:
         design, period = self.certificate, timing.period
         limits = None if design is None else np.where(design.limits > 0, design.limits, 1)
         if explicit:
@@ -125,10 +126,7 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
                 "certificate: get one with designers.certify(controller, B, start), or pass "
                 "explicit=True"
             )
-        prediction = prediction_for(
-            design, period, math.ceil(timing.delay[1]), timing.noise, timing.lag[1]
-        )
-        return TwistingStep(self._law, period, prediction, limits), None
+        return digital_twisting(design, timing, np.asarray(limits))
 
     def _system(
         self, name: str | None, inputs: list[str], outputs: list[str]

@@ -9,6 +9,8 @@ from smc_blocks import Box, SuperTwisting, load
 from ..twisting import twisting
 from .firmware import Firmware, needs_c
 
+pytestmark = pytest.mark.filterwarnings("ignore:this digital loop is not certified")
+
 
 def corners(block, scale=1):
     """Each vertex, and a start on the edge of the region."""
@@ -29,7 +31,9 @@ def test_one_known_channel_holds_the_best_possible_error(h):
         return (-1) ** turns * 1.5 * since * (since - 0.6)
 
     block = twisting("one channel")
-    sigma, _ = sampled_runs(block.digital(h), *corners(block), 3, pushed)
+    with pytest.warns(UserWarning, match="not certified.*deadbeat"):
+        digital = block.digital(h)
+    sigma, _ = sampled_runs(digital, *corners(block), 3, pushed)
     assert np.abs(late(sigma)).max() == pytest.approx(3 * h**2, rel=1e-6)
 
 
@@ -63,18 +67,25 @@ def test_the_explicit_step_chatters():
     assert np.abs(np.diff(late(u), axis=0)).mean() > 0.1
 
 
-def test_a_far_start_does_not_wind_it_up():
-    """The overshoot is that of a start at the edge of the region, however long the saturation."""
+@pytest.mark.parametrize(("delay", "edge"), [(0, 1), (0.5, 3)])
+def test_a_far_start_does_not_wind_it_up(delay, edge):
+    """The overshoot is that of a start at the edge of the region, however long the saturation.
+    For a certified step that edge is further out, where the load passes its ``overload``.
+    """
     block = twisting("one channel")
-    near, far = (sampled_runs(block.digital(0.005), *corners(block, k), 7) for k in (1, 50))
+    digital = block.digital(0.005, delay)
+    near, far = (sampled_runs(digital, *corners(block, k), 7) for k in (edge, 50))
     assert np.abs(far[1]).max() == 5
     assert far[0].min() >= 1.1 * near[0].min()
     assert abs(far[0][-1]) < 1e-9
 
 
-def test_an_overload_does_not_wind_it_up():
+@pytest.mark.parametrize("delay", [0, 0.5])
+def test_an_overload_does_not_wind_it_up(delay):
     block = twisting("one channel")
-    sigma, _ = sampled_runs(block.digital(0.005), *corners(block, 0), 4, lambda t: 12 * min(t, 2))
+    sigma, _ = sampled_runs(
+        block.digital(0.005, delay), *corners(block, 0), 4, lambda t: 12 * min(t, 2)
+    )
     assert sigma.max() > 4
     assert sigma.min() > -0.3
     assert abs(sigma[-1]) < 1e-9
@@ -87,11 +98,14 @@ def test_noise_widens_the_linear_zone():
     assert runs[1].std() < 0.8 * runs[0].std()
 
 
-def test_it_says_that_it_is_not_certified(tmp_path):
-    digital = twisting("servo").digital(0.001)
-    assert digital.certificate is None
-    assert "not certified" in repr(digital)
-    assert "not certified" in digital.export_c(tmp_path, "servo")[0].read_text("utf-8")
+def test_the_c_header_says_what_is_certified(tmp_path):
+    with pytest.warns(UserWarning, match="not certified.*no quadratic Lyapunov function"):
+        bare = twisting("wide").digital(0.001)
+    assert bare.certificate is None
+    assert "not certified" in repr(bare)
+    assert "not certified" in bare.export_c(tmp_path, "bare")[0].read_text("utf-8")
+    header = twisting("one channel").digital(0.001, 1).export_c(tmp_path, "proved")[0]
+    assert "in the limit" in header.read_text("utf-8")
 
 
 def test_too_long_a_period_warns_and_an_uncertified_gain_is_refused():
@@ -107,6 +121,7 @@ def test_the_c_code_and_a_saved_copy_close_the_same_loop(tmp_path):
     digital = block.digital(0.005)
     digital.save(tmp_path / "servo.json")
     firmware, saved = Firmware(digital, tmp_path), load(tmp_path / "servo.json")
+    assert str(saved.certificate) == str(digital.certificate)
     sigma, B = np.array([30.0, -20]), block.certificate.B.vertices[0]
     for _ in range(600):
         status, u = firmware.step(sigma)

@@ -1,8 +1,8 @@
-"""The guarantee of the super-twisting law. ``docs/super-twisting.md`` has its proofs."""
+"""The guarantee of the super-twisting law. ``docs/proofs/super-twisting.md`` has its proofs."""
 
 from .certificate import TwistingCertificate, check_range
 from .cubic import CubicProof
-from .inequalities import Lyapunov, Preimage, decay_terms
+from .inequalities import Lyapunov, Preimage, decay_terms, margins, reach_on_ellipsoid
 from .proof import Conditions, TwistingProof, least_decay
 from .quadratic import QuadraticProof
 from .turns import TurnsProof
@@ -19,4 +19,6 @@ __all__ = [
     "check_range",
     "decay_terms",
     "least_decay",
+    "margins",
+    "reach_on_ellipsoid",
 ]

@@ -68,7 +68,7 @@ class TwistingCertificate(IdealCertificate):
 
     @property
     def kind(self) -> str:
-        """Which proof this is. ``docs/super-twisting.md`` has a section for each."""
+        """Which proof this is. ``docs/proofs/super-twisting.md`` has a section for each."""
         return self.proof.name
 
     @property
@@ -130,7 +130,8 @@ class TwistingCertificate(IdealCertificate):
     def title(self) -> str:
         return f"{self.law.name} certificate"
 
-    def claims(self) -> Rows:
+    def assumptions(self) -> Rows:
+        """The rows of the table that say which starts, plants and disturbances are covered."""
         if self.disturbance is None:
             d = "none"
         elif self.disturbance_rate is None:
@@ -138,12 +139,17 @@ class TwistingCertificate(IdealCertificate):
         else:
             d = f"any d(t) in {self.disturbance}, with d'(t) in {self.disturbance_rate}"
         return [
-            *self._time_rows(),
-            ("reaches", "sigma = 0 and B u + d = 0, and stays"),
             ("from", f"{self.start!r}, with eta = 0"),
             ("plant", f"any one B in the set ({self.B.summary}). B must be constant"),
             *([("plant set", self.B.caveat)] if self.B.caveat else []),
             ("disturbance", d),
+        ]
+
+    def claims(self) -> Rows:
+        return [
+            *self._time_rows(),
+            ("reaches", "sigma = 0 and B u + d = 0, and stays"),
+            *self.assumptions(),
             ("peak input", each_up(self.peak)),
             ("proof", f"{self.kind}: {self.proof.summary}"),
         ]

@@ -34,10 +34,15 @@ class ScaledLoop:
         """
         if L is not None:
             M, size = _bordered(M, L, -H), _bordered(size, np.abs(L), np.abs(H))
-        scale = np.sqrt(np.abs(np.diagonal(M, axis1=-2, axis2=-1)) + _UNDERFLOW)
-        scale = scale[..., :, None] * scale[..., None, :]
-        slack = ((self.unit * sym(size) + _UNDERFLOW) / scale).sum(axis=-1).max(axis=-1)
-        return -np.linalg.eigvalsh(sym(M) / scale)[..., -1] - slack
+        return margins(M, size, self.unit)
+
+
+def margins(M: Array, size: Array, unit: float) -> Array:
+    """For each M, a number that is positive only if M < 0 despite errors of ``unit * size``."""
+    scale = np.sqrt(np.abs(np.diagonal(M, axis1=-2, axis2=-1)) + _UNDERFLOW)
+    scale = scale[..., :, None] * scale[..., None, :]
+    slack = ((unit * sym(size) + _UNDERFLOW) / scale).sum(axis=-1).max(axis=-1)
+    return -np.linalg.eigvalsh(sym(M) / scale)[..., -1] - slack
 
 
 def _bordered(M: Array, L: Array, corner: Array) -> Array:

@@ -71,7 +71,7 @@ Record(
 # Super-twisting
 
 Record("super-twisting", laws.TwistingLaw, "K1 K2")
-Record("super-twisting step", laws.TwistingStep, "law period prediction u_max")
+Record("super-twisting step", laws.TwistingStep, "law period prediction u_max overload")
 Record("prediction", laws.Prediction, "W1 W2 layer")
 Record(
     "super-twisting certificate",
@@ -84,6 +84,17 @@ Record("quadratic", certificates.QuadraticProof, "speed V b drift offset Sigma U
 Record("lyapunov", certificates.Lyapunov, "P a mu nu S")
 Record("preimage", certificates.Preimage, "H G epsilon")
 Record("turns", certificates.TurnsProof, "k1 least_k2 most_k2")
+Record(
+    "sampled super-twisting certificate",
+    certificates.SampledTwistingCertificate,
+    "design step timing proof",
+    proved=Proved(1, of_sampled_loop),
+)
+Record(
+    "storage function",
+    certificates.Storage,
+    "P a b lam gamma_n gamma_delta gamma_p gamma_f mu nu S",
+)
 
 # State feedback for a whole plant
 

@@ -1,0 +1,14 @@
+"""The guarantee of digital super-twisting. ``docs/proofs/sampled-twisting.md`` proves it."""
+
+from .certificate import SampledTwistingCertificate
+from .inequality import Storage, dissipation
+from .loop import TwistingLoop
+from .phases import Estimate
+
+__all__ = [
+    "Estimate",
+    "SampledTwistingCertificate",
+    "Storage",
+    "TwistingLoop",
+    "dissipation",
+]
