@@ -147,7 +147,7 @@ def _mark_settling(ax: "Axes", run: Reading, chosen: Sequence[int]) -> tuple[flo
         _say(ax, "not certified")
         return took, None
     if uncovered(run):
-        _say(ax, "not certified for this start,\nreference or disturbance")
+        _say(ax, "not certified for this start,\nthese signals or this timing")
         return took, None
     tol = run.tolerance()
     if not run.narrower_than_start(tol):

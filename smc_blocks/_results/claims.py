@@ -121,20 +121,15 @@ class Claims:
 
 def claims_of(certificate: Any) -> Claims:
     """Read a certificate by the names that they all share."""
-    holders = [getattr(certificate, part, None) for part in ("specification", "task", "design")]
+    specification = getattr(certificate, "specification", None)
+    task = getattr(specification or certificate, "task", None)
+    holders = certificate, specification, task, getattr(certificate, "design", None)
 
     def read(name: str, default: Any = None) -> Any:
-        found = (getattr(one, name) for one in (certificate, *holders) if hasattr(one, name))
+        found = (getattr(one, name) for one in holders if hasattr(one, name))
         return next(found, default)
 
-    law, plants, timing = (
-        read("law"),
-        read("B", read("plant")),
-        getattr(certificate, "timing", None),
-    )
-    if not hasattr(certificate, "timing") and certificate.period:  # SHIM
-        c = certificate
-        timing = Timing(c.period, (0, c.delay), (c.lag, c.lag), c.noise)
+    law, plants, timing = read("law"), read("B", read("plant")), certificate.timing
     names = ("start", "disturbance", "disturbance_rate", "reference", "reference_rate", "tol")
     own: dict[str, Any] = {name: read(name) for name in names} | {"timing": timing}
     if not isinstance(plants, Polytope):
@@ -186,7 +181,7 @@ def _of_whole_plant(read: Callable[..., Any]) -> dict[str, Any]:
         "disturbance_indices": read("disturbance_indices"),
         "levels": levels,
         "sensors": read("sensors", np.eye(plant.nstates, plant.nstates + plant.noutputs)),
-        "whole_samples": read("whole_samples", read("timing", 1) == 1),
+        "whole_samples": read("whole_samples", False),
         "reaching_time": finite(read("sliding_time", read("reaching_time"))),
         "surface": 0.0 if widths is None else widths,
         "states": finite(read("states")),

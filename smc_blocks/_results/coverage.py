@@ -37,6 +37,11 @@ def uncovered(run: Reading) -> str:
         notes += f". The run starts at {_listed(x0)}, outside the certified set, {claims.start!r}"
         if claims.bound is not None:
             notes += f": from there the certificate promises {up(claims.bound(x0))} s (pass by=)"
+    for name in ("delay", "lag") if claims.timing is not None else ():
+        value, (low, high) = getattr(run.result, name, None), getattr(claims.timing, name)
+        between = name == "delay" and claims.whole_samples and (value or 0) % 1
+        if value is not None and (between or not low <= value <= high):
+            notes += f". The {name} is {value:g}, which the certificate does not cover"
     if run.bare or (run.tracks and not run.shows("r")):
         return notes
     stepped = "step" in run.possibly_held

@@ -114,11 +114,14 @@ class Draws(NamedTuple):
         """The delay and the lag."""
         if claims.timing is None:
             return 0 * self.share, 0 * self.share
-        delay = within(claims.timing.delay, self.timing[:, -2])
-        # Runs that are integrated together must stop at each instant at which a command arrives.
-        parts = 1 if claims.whole_samples else 2 * isinstance(claims.plants, NonlinearSystem)
-        delay = (np.round(parts * delay) / parts).clip(*claims.timing.delay) if parts else delay
-        return delay, within(claims.timing.lag, self.timing[:, -1])
+        delay, lag = map(within, (claims.timing.delay, claims.timing.lag), self.timing[:, -2:].T)
+        if claims.whole_samples:
+            return delay.round(), lag
+        if isinstance(claims.plants, NonlinearSystem):
+            # Runs that are integrated together all pay for each one's jumps and fast transients.
+            delay = (np.round(2 * delay) / 2).clip(*claims.timing.delay)
+            lag = np.where(lag < claims.timing.lag[1] / 4, claims.timing.lag[0], lag)
+        return delay, lag
 
     def _point(self, region: Region | None, which: int, width: int) -> Array:
         if region is None:

@@ -90,7 +90,7 @@ def questions(claims: Claims, size: Array, tol: Array | None) -> tuple[list[Ques
             )
             read = _Nth("settled", len(probes), since)
             asked.append(Question("recovery time", words, time, read, True, [STEPPED]))
-            probes.append(Probe(tol * (1 + AT_REST), since + time))
+            probes.append(Probe(tol * (1 + AT_REST), since + time, since))
     if claims.overshoot is not None:
         most, least = claims.overshoot
         asked.append(

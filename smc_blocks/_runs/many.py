@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Array, Rows, Tabulated, positive, positive_each, progress, up, whole
 from .._laws import Case
+from .._plants import NonlinearSystem
 from .._plots import plot_sweep
 from .._results import STEPPED, Claims, Subject
 from .cases import Draws, draw, near
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_RUNS = 1_000_000
-_ROUNDS, _DIGITAL_ROUNDS, _CROWD = 14, 7, 64
+_ROUNDS, _DIGITAL_ROUNDS, _NONLINEAR_ROUNDS, _CROWD = 14, 7, 3, 64
 """The local search: how many times it tries how many neighbours."""
 _SLOWEST_KEPT = 4
 _NARROWING = 0.62
@@ -129,6 +130,8 @@ def sweep(
         draws = draws.join(draws._replace(varying=np.resize(levels, runs)))
     if trials.at_once == 1:
         rounds, crowd = min(_ROUNDS, 1 + runs // 8), max(2, runs // 32)
+    elif isinstance(claims.plants, NonlinearSystem):  # A batch costs much the same at any size.
+        rounds, crowd = _NONLINEAR_ROUNDS, 2 * _CROWD
     else:
         rounds, crowd = _ROUNDS if subject.step is None else _DIGITAL_ROUNDS, _CROWD
     failures: list[tuple[Case, str]] = []
@@ -187,7 +190,8 @@ def _plan(subject: Subject, build: Build | None, T: float | None, tol: ArrayLike
     longest = max([claims.reaching_time or 0.0, *(probe.by for probe in probes)])
     if T is None:
         quick = build is None and claims.settling is None and runner_for(subject).batch > 1
-        T = (20 if quick else 2) * longest or 100 * (claims.period or 0.01)
+        ends = [2 * probe.by - probe.since for probe in probes] + [2 * (claims.reaching_time or 0)]
+        T = (10 if quick else 1) * max(ends) or 100 * (claims.period or 0.01)
     elif positive(T, "T") < longest:
         raise ValueError(f"T is shorter than the guarantee: give at least {up(longest)}")
     return Trials(subject, positive(T, "T"), asked, probes, build)

@@ -15,6 +15,8 @@ class Probe(NamedTuple):
 
     tol: Array
     by: float
+    since: float = 0.0
+    """The time of the step that it is about."""
 
 
 class Seen(NamedTuple):

@@ -49,6 +49,8 @@ class Response:
     """Whether the plant, the reference and the disturbance were constant."""
     d: Array | None = None
     """The disturbance, for a whole plant."""
+    delay: float | None = None
+    lag: float | None = None
     certified_states: bool = True
     """False if x is not the state that the certificate speaks of, as for a transfer function."""
 
@@ -129,6 +131,8 @@ def simulate(
         subject=subject,
         steady=loop.steady,
         d=None if subject.bare else loop.over(loop.disturbance, t),
+        delay=loop.delay,
+        lag=loop.lag,
         certified_states=model.certified_states,
     )
     if subject.step is not None:

@@ -85,7 +85,13 @@ class NonlinearPlant:
         """From a traced ``NonlinearSystem`` at the parameters p; or, with None, a ``ct.nlsys``."""
 
         def traced(graph: Any) -> Any:
-            return lambda t, x, inputs, p: graph(system.join(x, inputs, p))
+            def at(t: Any, x: Array, inputs: Array, p: Array) -> Array:
+                plain = x.ndim == p.ndim
+                return graph(
+                    np.concatenate([x, inputs, p], -1) if plain else system.join(x, inputs, p)
+                )
+
+            return at
 
         def given(function: Any) -> Any:
             def each(t: Any, x: Array, inputs: Array, p: None) -> Array:
