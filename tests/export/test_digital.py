@@ -34,12 +34,14 @@ def check_settles(controller, x0, dt, steps, delay=0):
 
 @both_designers
 @pytest.mark.parametrize(("degrees", "delay"), [(45, 0), (75, 0), (45, 2)])
+@pytest.mark.slow
 def test_settles_on_the_servo(design, degrees, delay):
     controller = design(Polytope.rotation(0.5, np.radians(degrees)), Ball(7), u_max=50)
     check_settles(controller, SERVO_START, 0.002, 1500, delay)
 
 
 @pytest.mark.parametrize("delay", [0, 1])
+@pytest.mark.slow
 def test_settles_under_the_other_proofs(delay):
     for controller in (
         design_vsc(ROV, ROV_START, 1000),
@@ -51,6 +53,7 @@ def test_settles_under_the_other_proofs(delay):
 
 @both_designers
 @pytest.mark.parametrize("seed", [1, 2, 7])
+@pytest.mark.slow
 def test_settles_on_random_plants(design, seed):
     B, u_max, x0 = random_plant(seed)
     controller = design(B, x0, u_max)
@@ -107,6 +110,7 @@ def test_a_bare_gain_needs_a_certificate():
 
 
 @both_designers
+@pytest.mark.slow
 def test_a_layer_keeps_sigma_in_the_stated_set(design):
     controller = design(SERVO, Ball(7), u_max=50, disturbance=Ball(8)).with_layer(0.2)
     assert "layer" in str(controller.certificate)
