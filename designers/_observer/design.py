@@ -99,7 +99,7 @@ def design_observer(
     errors = certificate.final_error(constant=disturbance_rate is None)[job.n :]
     if useless := [name for j, name in enumerate(unknown) if errors[j] >= job.w[1][j]]:
         causes = "Lower the noise, dt or disturbance_rate"
-        if certificate.task.mismatch.any():
+        if certificate.task.uncertain:
             causes = (
                 "An error in the plant's parameters looks like a disturbance: narrow their ranges, "
                 "or give the u_max and x_max of ordinary running. Or lower the noise or dt"

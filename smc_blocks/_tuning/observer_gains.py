@@ -83,9 +83,10 @@ class _Search:
     def best(self) -> _Gains:
         low, high = math.log(self.bottom), math.log(self.top)
         grid = [
-            (omega, share, 0.0)
+            (omega, share, weight)
             for omega in np.linspace(low, high, math.ceil(high - low) + 1)
             for share in np.log([0.2, 1e-2, 1e-4, 1e-7])
+            for weight in np.log([1, 1e-2] if self.task.uncertain else [1])
         ]
         with progress("observer", unit=" trials") as bar:
 
@@ -114,15 +115,18 @@ class _Search:
         omega, share, weight = np.exp(point)
         try:
             with np.errstate(all="ignore"):
-                errors = self.peaks(self._gains(omega, share, weight), self.rate)[0]
+                gains = self._gains(omega, share, weight)
+                # The middle plant counts too. Beside a large mismatch, noise would seem harmless.
+                weights = (1.0, 0.0) if self.task.uncertain else (1.0,)
+                errors = np.array([self.peaks(gains, self.rate, one)[0] for one in weights])
         except ValueError:  # Nothing makes the error decay that fast.
             return _FAILED
         logs, n = np.log(errors + self.negligible), self.task.specification.task.n
-        return logs[n:].mean() + _STATES * logs[:n].mean() - _SPEED * math.log(omega * share)
+        return logs[:, n:].mean() + _STATES * logs[0, :n].mean() - _SPEED * math.log(omega * share)
 
-    def peaks(self, gains: _Gains, rate: Array | None) -> tuple[Array, Array]:
+    def peaks(self, gains: _Gains, rate: Array | None, weight: float = 1.0) -> tuple[Array, Array]:
         system, T, L, K = gains
-        G, H = self.task.inputs(rate)
+        G, H = self.task.inputs(rate, weight)
         G = np.linalg.solve(system.R, G)
         return system.on_surface(K, T, G) if self.ideal else system.in_layer((L + K) @ T, T, G, H)
 
@@ -139,8 +143,7 @@ class _Search:
     def _gains(self, omega: float, share: float, weight: float) -> _Gains:
         """From the least ellipsoid Q that solves the inequality, which is a Riccati equation's."""
         (A, _, C, _), h, alpha = self.task.model, self.period, share * omega
-        G, H = self.task.inputs(self.rate)
-        G[:, : self.task.specification.task.n] *= weight
+        G, H = self.task.inputs(self.rate, weight)
         sizes, seen = self._sizes(omega, G)
         # Scale the noise until it hides, at omega, what the best sensor sees of G.
         noise = H.diagonal()

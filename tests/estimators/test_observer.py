@@ -174,3 +174,18 @@ def test_peaks_are_just_above_the_norm_of_the_impulse_response(period):
     peaks = system.in_layer(np.zeros((2, 1)), np.eye(1), np.array([[0.0], [1]]), np.zeros((1, 1)))
     assert (peaks[0] >= [0.1, 1e-3]).all()
     assert peaks[0] == pytest.approx([0.1, 1e-3], rel=0.01)
+
+
+def test_an_uncertain_gain_keeps_its_direction():
+    def plant(gain):
+        return ct.ss(-np.eye(2), [[gain, 1], [gain, -1]], np.eye(2), 0)
+
+    plants, rng = [plant(0.5), plant(1.5)], np.random.default_rng(0)
+    digital = design_observer(
+        plants, None, Box(1), 1, disturbance=Box(1), disturbance_indices=[1],
+        disturbance_rate=Box(1), dt=0.01,
+    ).digital()  # fmt: skip
+    # The gain's error of 0.5 moves both states alike, so it does not look like the disturbance.
+    assert digital.certificate.error[2] < 0.02
+    for one in plants:
+        check_claims(digital.certificate, attack(digital, one, np.eye(2, 4), 2500, rng, 20))

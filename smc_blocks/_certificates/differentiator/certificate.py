@@ -137,4 +137,5 @@ class DifferentiatorCertificate(BaseCertificate):
             return rows
         # A thousandth of the least noise that the step notices.
         largest = max(self.N, law.bound * h**n) / 1000 / EPS
-        return [*rows, ("rounding", f"counts as noise, which matters if |y| is over {largest:.0e}")]
+        matters = f"in double precision, that matters if |y| is over {largest:.0e}"
+        return [*rows, ("rounding", f"acts as further noise; {matters}")]

@@ -25,8 +25,8 @@ from .errors import ErrorSystem, gramians
 from .task import ObserverTask
 
 _HEADROOM, _REMNANT = 1e-3, 1e-10
-"""The error is stated larger by these shares, of itself and of the bound on the first transient,
-so that it is reached in a finite time."""
+"""The error is stated larger by the first share of itself, and by the second of the first transient
+and of each state's usual size. So it is reached in a finite time, and is not lost in rounding."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +91,10 @@ class ObserverCertificate(BaseCertificate):
     def final_error(self, constant: bool = False) -> Array:
         """The same as ``error``; with ``constant``, for a disturbance that does not change."""
         transient = self._reach * (_REMNANT * self._first + self._misalignment)
-        return np.minimum((1 + _HEADROOM) * self._forced(constant) + transient, self._clipped)
+        A, B = self.law.model[:2]
+        usual = np.abs(np.linalg.solve((1 + 1j) * self.decay * np.eye(len(A)) - A, B))
+        least = transient + _REMNANT * usual @ self.task.u_max
+        return np.minimum((1 + _HEADROOM) * self._forced(constant) + least, self._clipped)
 
     def settling_time(self, tol: ArrayLike, constant: bool = False) -> float:
         """From then on, each error is within ``tol``. The estimates start at zero."""
@@ -207,7 +210,7 @@ class ObserverCertificate(BaseCertificate):
             final = self.final_error(True)
             time = up(self.settling_time(final, True))
             rows.append(("if it is constant", f"{self._named(final)}, from {time} s"))
-        if task.mismatch.any():
+        if task.uncertain:
             effect = "the estimate of the disturbance includes their effect, and so does the error"
             rows.append(("uncertain parameters", effect))
         if job.x_max is not None:

@@ -19,7 +19,9 @@ from ..._laws import Augmented
 from ..._plants import Region, Specification, Task, as_noise
 from ..base import ROUND_UP
 
-MAX_OBSERVER_SENSORS = 10
+_MOST_SENSORS = 10
+"""The proof tries both slopes of each sensor's saturation, in every combination."""
+_ALONG = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +82,8 @@ class ObserverTask(Immutable):
 
     def __post_init__(self) -> None:
         task, sensors = self.specification.task, len(self.specification.sensors)
-        if sensors > MAX_OBSERVER_SENSORS:
-            raise ValueError(f"sensors has {sensors} entries: give at most {MAX_OBSERVER_SENSORS}")
+        if sensors > _MOST_SENSORS:
+            raise ValueError(f"sensors has {sensors} entries: give at most {_MOST_SENSORS}")
         object.__setattr__(self, "u_max", positive_each(self.u_max, "u_max", len(task.controls)))
         object.__setattr__(self, "noise", as_noise(self.noise, sensors))
 
@@ -124,21 +126,37 @@ class ObserverTask(Immutable):
                 bounds[i] = min(bounds[i], ROUND_UP * held)
         return bounds
 
-    @cached_property
-    def mismatch(self) -> Array:
-        """A bound on how far each entry of [x'; y] is from what the model gives for it."""
-        magnitudes = np.where(np.isinf(self.magnitudes), 0, self.magnitudes)
-        return (np.abs(self.vertices - self.middle) @ magnitudes).max(axis=0)
+    @property
+    def uncertain(self) -> bool:
+        return bool(np.ptp(self.vertices, axis=0).any())
 
-    def inputs(self, rate: Array | None) -> tuple[Array, Array]:
+    @cached_property
+    def mismatch(self) -> tuple[Array, Array]:
+        """The model's errors are the first times w in x', and within the second in y; |w| <= 1."""
+        n, magnitudes = self.specification.task.n, self.magnitudes
+        errors = (self.vertices - self.middle) * np.where(np.isinf(magnitudes), 0, magnitudes)
+        directions = []
+        # A column that varies along one line, as with the gain of an actuator, keeps its direction.
+        for column in np.moveaxis(errors[:, :n], 2, 0):
+            g = column[np.square(column).sum(axis=1).argmax()].copy()
+            if np.count_nonzero(g) > 1:
+                rest = column - np.outer(column @ g / (g @ g), g)
+                if (np.abs(rest) <= _ALONG * np.abs(g)).all():
+                    column[:] = rest
+                    directions.append(g)
+        rows = np.abs(errors).sum(axis=2).max(axis=0)
+        return np.column_stack([np.diag(rows[:n]), *directions]), rows[n:]
+
+    def inputs(self, rate: Array | None, weight: float = 1.0) -> tuple[Array, Array]:
         """G and H: z' is the model's plus G w, and y the model's plus H v, with |w|, |v| <= 1.
 
         With no ``rate``, z holds the middle of the disturbance's range, and the rest is in w and v.
+        The proof takes the whole mismatch; the search for gains may give it another ``weight``.
         """
-        (A, _, C, _), task = self.model, self.specification.task
+        (A, _, C, _), task, (in_rates, in_y) = self.model, self.specification.task, self.mismatch
         n, half = task.n, task.w[1]
         noise = 0.0 if self.noise is None else self.noise.extent(len(C))
-        G, H = np.eye(len(A), n) * self.mismatch[:n], np.diag(self.mismatch[n:] + noise)
+        G, H = weight * np.eye(len(A), n) @ in_rates, np.diag(weight * in_y + noise)
         if rate is None:
             return np.c_[G, A[:, n:] * half], np.c_[H, C[:, n:] * half]
         return np.c_[G, np.eye(len(A))[:, n:] * rate], H
