@@ -64,12 +64,12 @@ class SampledTwistingCertificate(BaseCertificate):
         with np.errstate(all="ignore"):
             relative = tolerances(tol, self.design.B.n) / self._loop.width / ROUND_UP
             time = self._phases.settling(np.minimum(relative, _WIDEST_TOL))
-        return time / self._loop.second * ROUND_UP
+        return float(time / self._loop.second * ROUND_UP)
 
     @property
     def sliding_time(self) -> float:
         """The time from which sigma stays in the linear zone; inf if that is not proved."""
-        return self._phases.sliding / self._loop.second * ROUND_UP
+        return float(self._phases.sliding / self._loop.second * ROUND_UP)
 
     @property
     def reaching_time(self) -> float:
