@@ -116,7 +116,10 @@ def _reset_contract(program: Program) -> str:
     if step.applied:
         given += f" u is the {counted(len(step.applied), 'input')} of the plant, or null."
     if not program.traced_reset.following:
-        does = f"This step has no state that could take over, so this acts as {name}_init."
+        cause = (
+            "starts from its first sample" if step.states else "has no state to avoid a bump with"
+        )
+        does = f"This acts as {name}_init, because the step {cause}."
     elif step.gives == "u":
         does = (
             f"In place of {name}_init, takes over a plant with no bump: the next step at this y, "

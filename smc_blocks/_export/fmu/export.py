@@ -87,11 +87,13 @@ def _identifier(stem: str) -> str:
 
 
 def _late(step: Step, certificate: Any) -> str:
-    remedy = "Design with delay=1 or more" if step.gives == "u" else "Compare them with that time"
+    remedy = "Design with delay=1 or more"
+    if step.gives != "u":
+        remedy = "The bounds on the error hold for the signals at the time of the sample"
     return (
         f"the certificate covers a delay of {certificate.delay:g} samples, but an importer sees "
-        "the outputs of an FMU one communication step after the time of their sample, and by "
-        f"default that is a whole period. {remedy}"
+        "the outputs of an FMU one communication step after their sample, and by default that is a "
+        f"whole period. {remedy}"
     )
 
 
