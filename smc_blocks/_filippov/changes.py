@@ -114,6 +114,7 @@ class Changes:
         """Try the exact remedies; and fixed steps, once the short ones are ``lasting``."""
         surfaces, (t, _, _, mode) = self.surfaces, state
         cause = foreign_switch(surfaces, state, stages)
+        cause = None if cause and cause.edge else cause
         if cause and cause.plane and cause.is_jump:
             return self.remove(state, cause)
         if isinstance(mode, FirstOrder) and t >= self.rise_from:
@@ -146,6 +147,7 @@ class Changes:
             self.loop.add(cause.plane)
         elif cause.channels is not None:
             self.loop.release(cause.channels)
+            self.surfaces.peak_sigma[cause.channels] = 0
         else:
             return self.fall_back(state, cause.words)
         self.surfaces.widen(t, y)
@@ -154,7 +156,7 @@ class Changes:
         self.pace.reset(t)
         start, on = blank(self.surfaces, t, y), np.zeros(self.loop.n, dtype=bool)
         if cause.plane is not None:
-            rate = cause.plane.normal @ np.append(1, state.point.f)
+            rate = float(cause.plane.normal @ state.point.f)
             rest_beside(state, self.loop.n - 1, start.mode.beyond[-1], rate)
         start.mode.beyond[: len(mode.held)] = mode.beyond
         on[: len(mode.held)] = mode.held if cause.channels is None else mode.held & ~cause.channels

@@ -23,8 +23,10 @@ from .higher_order.transitions import (
 )
 from .output import entry
 from .remedies.stalls import (
+    Cause,
     JumpFinder,
     dead_band,
+    relays_in_series,
     switch_on_surface,
 )
 
@@ -41,8 +43,6 @@ _STEPS_BETWEEN_LOOKS = 32
 class Run:
     """The parts of one run. Each method takes a ``State`` and gives the next."""
 
-    _stops: Stops
-
     def __init__(self, surfaces: Surfaces, stepper: Stepper, memory: Memory, limit: int) -> None:
         self.surfaces, self.loop, self._stepper = surfaces, surfaces.loop, stepper
         self._log, self.notices = memory.log, Notices(memory.option_format)
@@ -50,19 +50,23 @@ class Run:
         self._pace, self._oscillations = changes.pace, changes.oscillations
         self._fallback, self._budget = changes.fallback, changes.budget
         self._jumps, self._steps = JumpFinder(), 0
+        self._stops = Stops(surfaces, stepper.max_step)
 
     def resume(self, before: State | None, t: float, y: Array, stops: Array) -> State:
         """Start, or go on after the host has stopped. The last of ``stops`` is its next stop."""
-        self._stops = Stops(self.surfaces, t, stops)
+        self._stops.resume(t, stops)
         self._fallback.interrupt()
         self._oscillations.excuse()
         if before is None:
             before = blank(self.surfaces, t, y)
         state = before._replace(t=t, y=y)
         try:
-            return state if t < self._fallback.until else self._changes.switch(state)
+            state = state if t < self._fallback.until else self._changes.switch(state)
         except StalledError as cause:
-            return self._changes.fall_back(state, str(cause))
+            state = self._changes.fall_back(state, str(cause))
+        self._stops.find_edges(state)
+        self._pace.reset(t)
+        return state
 
     def advance(self, state: State) -> tuple[State, Inside]:
         """The next state at a later time, and the way to it."""
@@ -102,6 +106,8 @@ class Run:
         # A linear sigma' has no jump at the corner of an input, and so the mode goes on.
         elif at_stop and (searched or not surfaces.linear):
             state = self._changes.switch(state)
+        if not self._steps and (cause := relays_in_series(state)):
+            state = self._changes.remove(state, cause)
         first = not self._steps and state.mode.sliding
         if first and (cause := switch_on_surface(state)) and cause.plane:
             state = self._changes.remove(state, cause)
@@ -117,11 +123,12 @@ class Run:
         if step is None:
             return self._changes.after_failure(state), None
         h = step.t - state.t
-        if len(step.stages) > _REJECTED and not self._stepper.stiff:
-            if cause := self._jumps.look(state, step.stages):
-                return self._changes.remove(state, cause), None
+        if not self._stepper.stiff and any(stage[0] > step.t for stage in step.stages):
+            again = len(step.stages) > _REJECTED
+            if cause := self._jumps.look(state, step.stages, again):
+                return self._remove(state, cause), None
             long = h > _SHORT**2 * self._stepper.max_step
-            surfaces.met_corner |= long and mode.sliding and not surfaces.linear
+            surfaces.met_corner |= again and long and mode.sliding and not surfaces.linear
         surfaces.note(step.y, step.point.sigma)
         if mode.has_free:
             surfaces.note_motion(step.point.sigma - state.point.sigma, h, state.rate)
@@ -149,7 +156,21 @@ class Run:
         if self._pace.due(after.t, short, switched) and after.t >= self._fallback.until:
             lasting = self._pace.lasting and after.t >= self._changes.rise_from
             after = self._changes.after_short_steps(after, step.stages, lasting)
+            self._pace.excuse_look()
         return after, partial(self._inside, state, step, drift_limit)
+
+    def _remove(self, state: State, cause: Cause) -> State:
+        if cause.edge is None:
+            return self._changes.remove(state, cause)
+        if (missed := self._stops.find_edges(state, cause.edge)) is not None:
+            self.notices.add(
+                f"an input has short pulses that were first seen at t = {state.t:.6g}, and the one "
+                f"at t = {missed:.6g} was stepped over. To see them all, pass a shorter "
+                + self.notices.option("max_step", f"{self._stepper.max_step / 10:.1g}")
+            )
+        self._pace.reset(state.t)
+        self._stepper.retry(self._stepper.max_step)
+        return state
 
     def _integrate(self, state: State) -> Step | None:
         mode, stops = state.mode, self._stops

@@ -19,6 +19,8 @@ from .output import Output
 from .run import Run
 
 _ATOL = 1e-9
+_STEP = 0.009937
+"""Not quite a hundredth: steps must not keep in phase with a pulse train, and miss it all."""
 
 
 class FilippovSolver(OdeSolver):
@@ -72,7 +74,7 @@ class FilippovSolver(OdeSolver):
             return
         if memory.run is None:
             span = memory.t_end - t0
-            max_step = span / 100 if max_step == np.inf else positive(max_step, "max_step")
+            max_step = _STEP * span if max_step == np.inf else positive(max_step, "max_step")
             time_scale = span / 100 if np.isfinite(span) else min(max_step, 1.0)
             if atol is None:
                 atol = (

@@ -122,28 +122,42 @@ def test_a_dead_band_or_a_quantiser_before_the_relay(sigma, edge, start):
     assert in_scipy(**loop, x0=[start], T=2).x[0, -1] == pytest.approx(edge, abs=1e-8)
 
 
-def test_a_moving_surface_gets_fixed_steps_and_an_estimate_that_holds():
-    loop = of_relays(lambda t, x, s: [-2 * np.sign(x[0] - np.sin(t)) * (t < 1)], lambda t, x: 1)
+@pytest.mark.parametrize(
+    "belt", [np.sin, lambda t: t / 3, lambda t: np.interp(t, [0, 1.3, 5], [0, 1, -1])]
+)
+def test_a_plane_that_moves_is_followed_exactly(belt):
+    loop = of_relays(lambda t, x, s: [-2 * np.sign(x[0] - belt(t))], lambda t, x: 1)
+    run = in_scipy(**loop, x0=[0.5], T=5)
+    assert_allclose(run.x[0], np.maximum(0.5 - 2 * run.t, belt(run.t)), atol=1e-9)
+
+
+def on_a_curve(x):
+    """The rate of x[0], which slides on the sine of the clock x[1]."""
+    return -2 * np.sign(x[0] - np.sin(x[1]))
+
+
+def test_a_curved_surface_gets_fixed_steps_and_an_estimate_that_holds():
+    loop = of_relays(lambda t, x, s: [on_a_curve(x) * (t < 1), 1], lambda t, x: 1)
     with pytest.warns(UserWarning, match="state 0 has a jump") as caught:
-        run = in_scipy(**loop, x0=[0], T=5)
+        run = in_scipy(**loop, x0=[0, 0], T=5)
     said = float(re.search(r"about (\S+)\. ", str(caught[-1].message))[1])
     assert np.abs(run.x[0] - np.sin(np.minimum(run.t, 1))).max() < said < 0.01
-    assert np.diff(run.t)[-5] == pytest.approx(0.05)
+    assert np.diff(run.t)[-5] > 0.049, "long steps again"
 
 
 def test_the_estimate_includes_what_a_layer_would_change():
     """Chattering makes the product of two switches 1, where a layer makes it 0."""
 
     def f(t, x, s):
-        return [-s[0], -s[1], s[0] * s[1], -2 * np.sign(x[3] - np.sin(t))]
+        return [-s[0], -s[1], s[0] * s[1], on_a_curve(x[3:]), 1]
 
     with pytest.warns(UserWarning, match="largest in state 2") as caught:
-        run = in_scipy(**of_relays(f, lambda t, x: x[:2], 2), x0=[0, 0, 0, 0], T=1)
+        run = in_scipy(**of_relays(f, lambda t, x: x[:2], 2), x0=np.zeros(5), T=1)
     said = float(re.search(r"about (\S+)\. ", str(caught[-1].message))[1])
     assert 0.1 < abs(run.x[2, -1]) < 2 * said
 
 
-def test_a_moving_surface_in_a_stiff_model_is_refused():
-    loop = of_relays(lambda t, x, s: [-2 * np.sign(x[0] - np.sin(t)), 1e6 * (x[0] - x[1])], first)
+def test_a_curved_surface_in_a_stiff_model_is_refused():
+    loop = of_relays(lambda t, x, s: [on_a_curve(x), 1, 1e6 * (x[0] - x[2])], first)
     with pytest.raises(ChatteringError, match="has a jump.*too stiff"):
-        in_scipy(**loop, x0=[1, 0], T=5)
+        in_scipy(**loop, x0=[1, 0, 0], T=5)

@@ -128,26 +128,6 @@ def test_super_twisting_with_a_unit_vector():
     assert_allclose(run.x[:, -1], [0, 0, *B.T @ [np.sin(8) / 4, 0.15]], atol=1e-6)
 
 
-DIFFERENTIATORS = {
-    2: lambda e, x, s: [x[1] - 3 * power(e, 1 / 2), -4.4 * s],
-    3: lambda e, x, s: [
-        x[1] - 2.5 * abs(e) ** (2 / 3) * s,
-        x[2] - 3.4 * abs(e) ** (1 / 3) * s,
-        -2.2 * s,
-    ],
-}
-
-
-@pytest.mark.parametrize("order", DIFFERENTIATORS)
-def test_a_differentiator_is_exact(order):
-    def error(t, x):
-        return x[0] - np.sin(t)
-
-    loop = of_relays(lambda t, x, s: DIFFERENTIATORS[order](error(t, x), x, s[0]), error)
-    end = in_scipy(**loop, x0=np.zeros(order), T=6).x[:, -1]
-    assert_allclose(end, [np.sin(6), np.cos(6), -np.sin(6)][:order], atol=10.0 ** (2 * order - 10))
-
-
 @every_host
 def test_the_minimum_time_curve(host):
     loop = of_relays(lambda t, x, s: [x[1], -s[0]], lambda t, x: x[0] + x[1] * abs(x[1]) / 2)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._base import Array, ChatteringError, Mask, WiringError
 from ..._laws import UnitVector
-from .planes import Plane, levels, mix_sides
+from .planes import CLEARANCE, Plane, mix_sides
 from .switch import Switch, active_probe
 from .two_level import find_two_level, mix_levels
 
@@ -31,12 +31,16 @@ class SwitchedLoop:
     def __init__(self, fun: Field, t: float, y: Array) -> None:
         self.fun = fun
         self.t_first, self.t_last = t, np.inf
+        self.t_resumed = t
+        """The last stop. The model may have been another before it."""
         self.evaluations = 0
         self.allowance = np.inf
         """An evaluation past this count raises ``StalledError``."""
         self.spans: dict[Switch, slice] = {}
         self.layers: set[Switch] = set()
         self.planes: list[Plane] = []
+        self.clearance = np.zeros(0)
+        """How far from each plane its sides are read."""
         self.n = 0
         self.released: Mask | None = None
         """The channels that are left to their plain law. Their sigma reads 1."""
@@ -59,11 +63,12 @@ class SwitchedLoop:
             self.in_ball[span] = True
 
     def __call__(
-        self, t: float, y: Array, s: Array, pinned: Mask | None = None
+        self, t: float, y: Array, s: Array, pinned: Mask | None = None, far: int = 1
     ) -> tuple[Array, Array]:
+        """The sides of a plane are read ``far`` clearances away."""
         if self.two_level is not None and (mixed := self.two_level & (np.abs(s) < 1)).any():
-            return mix_levels(partial(self._impose, t, y, pinned=pinned), s, mixed)
-        return self._impose(t, y, s, pinned)
+            return mix_levels(partial(self._impose, t, y, pinned=pinned, far=far), s, mixed)
+        return self._impose(t, y, s, pinned, far)
 
     def mix_two_level(self, t: float, y: Array, s: Array, among: Mask) -> bool:
         """Find which relays ``among`` these drive on/off stages. Is that news?"""
@@ -75,28 +80,43 @@ class SwitchedLoop:
         self.two_level = found if found.any() else None
         return bool((found != known).any())
 
-    def _impose(self, t: float, y: Array, s: Array, pinned: Mask | None) -> tuple[Array, Array]:
-        self._s, self._pinned = s, pinned
+    def _impose(
+        self, t: float, y: Array, s: Array, pinned: Mask | None, far: int = 1
+    ) -> tuple[Array, Array]:
         if not self.planes:
+            self._s, self._pinned = s, pinned
             return self._evaluate(t, y), self._sigma()
-        point = np.concatenate([[min(t, self.t_last)], y])
-        mixed = mix_sides(
-            self.planes, lambda at: self._evaluate(at[0], at[1:]), point, s[-len(self.planes) :]
-        )
-        f = self._evaluate(t, y) if mixed is None or self.spans else mixed
-        sigma = np.concatenate([self._sigma(), levels(self.planes, point)])
-        return (f if mixed is None else mixed), sigma
+        level = self._levels(t, y)
+        self._s, self._pinned = s, pinned
+        rates = partial(self._evaluate, t)
+        clearance = far * self.clearance[: len(level)]
+        mixed = mix_sides(self.planes, rates, y, level, s[-len(level) :], clearance)
+        f = rates(y) if mixed is None or self.spans else mixed
+        return (f if mixed is None else mixed), np.concatenate([self._sigma(), level])
+
+    def _levels(self, t: float, y: Array) -> Array:
+        """This may evaluate the loop, to see where a plane has moved."""
+        return np.array([plane.level(min(t, self.t_last), y) for plane in self.planes])
 
     def sigma(self, t: float, y: Array, s: Array) -> Array:
         """sigma alone, which needs no mixing."""
         self._s, self._pinned = s, None
         if self.spans:
             self._evaluate(t, y)
-        if not self.planes:
-            return self._sigma()
-        return np.concatenate(
-            [self._sigma(), levels(self.planes, np.append(min(t, self.t_last), y))]
-        )
+        return np.concatenate([self._sigma(), self._levels(t, y)]) if self.planes else self._sigma()
+
+    def frozen(self, s: Array) -> Callable[[float, Array], Array]:
+        """y' with ``s`` imposed on the channels as they are now, whatever the loop gains later."""
+        planes = self.planes.copy()
+
+        def rates(t: float, y: Array) -> Array:
+            later, self.planes = self.planes, planes
+            try:
+                return self._impose(max(t, self.t_first), y, s, None)[0]
+            finally:
+                self.planes = later
+
+        return rates
 
     def plain(self, t: float, y: Array, s: Array | None = None) -> tuple[Array, Array]:
         """y' and the controllers' sigma, with nothing imposed but perhaps their ``s``."""
@@ -117,6 +137,7 @@ class SwitchedLoop:
 
     def add(self, plane: Plane) -> None:
         self.planes.append(plane)
+        self.clearance = np.append(self.clearance, CLEARANCE)
         self.n, self.in_ball = self.n + 1, np.append(self.in_ball, False)
         self.two_level = None if self.two_level is None else np.append(self.two_level, False)
 

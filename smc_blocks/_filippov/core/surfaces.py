@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._base import EPS, Array, Mask
 from .loop import TINY, SwitchedLoop, not_finite
+from .planes import CLEARANCE
 
 _OFFSET_ULPS = 8
 _ROUNDING_ULPS = 64
@@ -117,6 +118,8 @@ class Surfaces:
         """The least sigma whose sign is sure, however it is rounded."""
         self._rounding = _ROUNDING_ULPS / _OFFSET_ULPS * self.offset
         self._straight = 1e-12 * self.scale
+        if planes := len(self.loop.planes):
+            self.loop.clearance = CLEARANCE * np.maximum(self.scale[-planes:] / 2, 1)
 
     def state_scale(self) -> Array:
         """The size of each state. One that has stayed near zero takes it from the tolerances."""

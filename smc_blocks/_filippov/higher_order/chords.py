@@ -5,22 +5,25 @@ alone, and w says how the two are mixed. That is what a relay that keeps switchi
 stage acts along one line, it is also what a thin layer gives.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.optimize import brentq
 
 from ..._base import Array, Mask
 from ..core.holding import Holding
+from ..core.planes import CLEARANCE
 from ..core.surfaces import OFF_CENTRE, Surfaces
-
-Read = Callable[[Array], tuple[Array, Array]]
-"""w gives y' and sigma."""
 
 _INSIDE = OFF_CENTRE, -OFF_CENTRE / 2
 _STRAIGHT = 1e-8
 """A departure from the chord of this share of its length is rounding."""
 _PRECISION = 1e-9
+_GROWTH = 8
+_DISTANCES = 1, _GROWTH, _GROWTH**2
+_FROM_PLANES = 128
+"""In clearances. Where a plane lies is less well known than a sigma is."""
+_LEAST_ROOT, _STEEP_ROOT, _ROOT = 0.1, 0.45, 0.9
+"""Powers of sigma. The square root of a rounding error is harmless, but not that of a clearance."""
+_ROUNDING = 1e-13
 
 
 class Chords:
@@ -30,6 +33,8 @@ class Chords:
     def __init__(self, surfaces: Surfaces, holding: Holding, t: float, y: Array, w: Array) -> None:
         self._surfaces, self._holding, self._shown = surfaces, holding, 0 * w
         self.mixed: Mask = np.zeros(len(w), dtype=bool)
+        self.normal: Array | None = None
+        """The moves of y across the surfaces, if y' on them is taken as a limit."""
         self.in_line, total = self.mixed.copy(), np.zeros(len(y))
         for j in np.flatnonzero(~surfaces.loop.in_ball[holding.rows]).tolist():
             low, high, *inside = (self._rates(t, y, w, j, value) for value in (-1, 1, *_INSIDE))
@@ -55,15 +60,44 @@ class Chords:
         row = chord / self._surfaces.state_scale() ** 2
         return row / (row @ chord or 1.0)
 
-    def mix(self, read: Read, w: Array) -> tuple[Array, Array]:
+    def read(self, t: float, y: Array, w: Array) -> tuple[Array, Array]:
+        """y' and sigma."""
         if not np.count_nonzero(self.mixed):
-            return read(w)
+            return self._on_surface(t, y, w)
         ends = np.where(self.mixed, 1.0, w)
-        high, sigma = read(ends)
+        high, sigma = self._on_surface(t, y, ends)
         f = high
         for j, way in zip(np.flatnonzero(self.mixed), np.eye(len(w))[self.mixed], strict=True):
-            f = f + (1 - w[j]) / 2 * (read(ends - 2 * way)[0] - high)
+            f = f + (1 - w[j]) / 2 * (self._on_surface(t, y, ends - 2 * way)[0] - high)
         return f, sigma
+
+    def look_for_roots(self, t: float, y: Array, normal: Array) -> None:
+        """From now on take y' as a limit, if it has a root of sigma that would show otherwise."""
+        holding, loop = self._holding, self._surfaces.loop
+        strong = holding.s(holding.limit(np.full(len(holding.rows), OFF_CENTRE)))
+        powers = self._limit(t, y, strong, normal)[1]
+        planes = holding.mask[loop.n - len(loop.planes) :].any()
+        self.normal = normal if powers.min() < (_ROOT if planes else _STEEP_ROOT) else None
+
+    def _on_surface(self, t: float, y: Array, w: Array) -> tuple[Array, Array]:
+        holding, s = self._holding, self._holding.s(w)
+        if self.normal is None:
+            return self._surfaces.read(t, y, s, holding.mask)
+        sigma = self._surfaces.loop.sigma(t, y, s)
+        return self._limit(t, y - self.normal @ sigma[holding.rows], s, self.normal)[0], sigma
+
+    def _limit(self, t: float, y: Array, s: Array, normal: Array) -> tuple[Array, Array]:
+        """y' as sigma goes to zero, by Aitken's method; and the power of sigma in each rate."""
+        surfaces, (_, held, rows, *_) = self._surfaces, self._holding
+        ours = rows < surfaces.loop.n - len(surfaces.loop.planes)
+        way = CLEARANCE * normal @ (surfaces.scale[rows] * ours)
+        near, middle, far = (
+            surfaces.loop(t, y + k * way, s, held, _FROM_PLANES * k)[0] for k in _DISTANCES
+        )
+        clear = np.abs(middle - near) > _ROUNDING * np.abs(near)
+        growth = np.divide(far - middle, middle - near, out=0 * near + _GROWTH, where=clear)
+        growth[growth < _GROWTH**_LEAST_ROOT] = _GROWTH
+        return near - (middle - near) / (growth - 1), np.log(growth) / np.log(_GROWTH)
 
     def equivalent(self, t: float, y: Array, w: Array) -> Array:
         """The values that, held steady, act as the mixture ``w`` does."""

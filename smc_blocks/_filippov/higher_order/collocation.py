@@ -38,8 +38,9 @@ class Scheme:
         self.test_point = nodes[stages // 2 - 1 : stages // 2 + 1].mean()
 
 
-FULL, BRIEF = Scheme(5), Scheme(2)
-"""The second is for steps that the samples of an input keep short."""
+FULL, BRIEF, FINE = Scheme(5), Scheme(2), Scheme(7)
+"""The second is for steps that the samples of an input keep short. The third is for sliding above
+the second order, in which a state is a high derivative of the polynomial."""
 
 
 class Polynomial(NamedTuple):

@@ -14,7 +14,7 @@ from ..core.inclusion import orthonormal
 from ..core.mode import Mode, State, Step
 from ..core.surfaces import Surfaces
 from .chords import Chords
-from .collocation import BRIEF, FULL, Collocation, Polynomial, Scheme, straight
+from .collocation import BRIEF, FINE, FULL, Collocation, Polynomial, Scheme, straight
 from .structure import analyse, cut_off
 from .tangent import Tangent, linearise
 
@@ -24,6 +24,8 @@ _SHORTEST_STEP = 1 / 64
 """As a share of the first. Below it, w is mostly rounding."""
 _LONG_STEP, _SINGULAR_STEP = 16, 256
 """In first steps. The longer the step, the less a terminal surface's curvature tells."""
+_LONGER_BY_ORDER = 8
+"""Each order above the second divides rounding by the step once more."""
 _NEAR_LIMIT = 0.8
 """While w is within this at every stage, it is within its limits between them."""
 _MIDPOINTS = (np.arange(32) + 0.5) / 32
@@ -54,11 +56,17 @@ class HigherOrder(Mode):
     ) -> None:
         super().__init__(surfaces, holding, beyond)
         self.limited, self.chords = self.held, chords
-        self.h, self.first_step = (_SINGULAR_STEP if tangent.singular else _LONG_STEP) * h, h
         self.rejections = self._unchecked = self._brief_from = self._steps = 0
         self._last: Polynomial | None = None
         self._method: Collocation | None
+        self.horizon = h
+        """The time within which an effect of a switch must tell, to count."""
+        self.h = (_SINGULAR_STEP if tangent.singular else _LONG_STEP) * h
         self._adopt(tangent)
+        order = int(self.structure.orders.max())
+        self._scheme = FINE if order > 2 else FULL
+        self.first_step = h * _LONGER_BY_ORDER ** max(order - 2, 0)
+        self.h = max(self.h, min(_LONG_STEP * self.first_step, _SINGULAR_STEP * h))
 
     def _adopt(self, tangent: Tangent) -> None:
         scale = self.surfaces.state_scale()
@@ -66,8 +74,7 @@ class HigherOrder(Mode):
         most = _MOST_NOISE * (np.abs(tangent.F).sum(axis=1) + scale / self.surfaces.time_scale)
         tangent = tangent._replace(noise=np.where(tangent.noise < most, tangent.noise, 0))
         self.tangent, self._method = tangent, None
-        self._normal = scale[:, None] * np.linalg.pinv(tangent.H * scale)
-        self.structure = analyse(*tangent[:3], scale, self.first_step)
+        self.structure = analyse(*tangent[:3], scale, self.horizon)
         self.smooth = not (tangent.noise * self.h > 1e-3 * self.surfaces.state_tolerance()).any()
 
     def _linearise(self, t: float, y: Array, w: Array) -> None:
@@ -89,8 +96,7 @@ class HigherOrder(Mode):
         """y', and sigma with levels in the held rows. Past the limits of w, F extrapolates."""
         holding, tangent = self.holding, self.tangent
         applied = holding.limit(w) if w @ w > 1 else w
-        read = self.surfaces.read
-        f, sigma = self.chords.mix(lambda w: read(t, y, holding.s(w), self.held), applied)
+        f, sigma = self.chords.read(t, y, applied)
         if tangent.singular:
             sigma[holding.rows] = tangent.level(sigma[holding.rows])
         return (f if applied is w else f + tangent.F @ (w - applied)), sigma
@@ -131,7 +137,7 @@ class HigherOrder(Mode):
 
     def toward(self, miss: Array) -> Array:
         """Straight across the surfaces: the control cannot move sigma at once."""
-        return self._normal @ miss
+        return self.structure.normal @ miss
 
     def project(self, t: float, y: Array, point: Point, limit: Array) -> tuple[Array, Point]:
         if point.windup is not None:
@@ -155,9 +161,11 @@ class HigherOrder(Mode):
         length = min(_SINGULAR_STEP * h, self.loop.t_last - t) if self.tangent.singular else h
         w = w * ~(self.structure.spare & (self.structure.orders > 1))  # An integrator is let rest.
         f, level = self._equations(t, y, w)
-        step = straight(FULL, t, y - self.toward(level * self.structure.implied), length, f, w)
+        step = straight(
+            self._scheme, t, y - self.toward(level * self.structure.implied), length, f, w
+        )
         for _ in range(_SETTLING_PASSES):
-            method = self._collocation(FULL, step.h)
+            method = self._collocation(step.scheme, step.h)
             step, converged, iterations = method.solve(step, tolerance, self.structure.impulse)
             if not (
                 np.abs(step.y - y) <= largest * scale + np.minimum(8 * method.y_noise, scale / 100)
@@ -197,18 +205,23 @@ class HigherOrder(Mode):
         h, w = min(self.h, limit), state.point.s[self.holding.rows]
         h = end - t if end - t <= 1.001 * h else min(h, (end - t) / 2)
         brief = h < self.h / 2 and h == end - t and self._steps >= self._brief_from
-        guess = straight(BRIEF if brief else FULL, t, y, h, state.point.f, w)
+        guess = straight(BRIEF if brief else self._scheme, t, y, h, state.point.f, w)
         if h < _SHORTEST_STEP * self.first_step:
             return self._finish(guess, windup, end, [])
         tolerance = surfaces.atol + surfaces.rtol * np.abs(y + guess.changes).max(axis=0)
+        if self._scheme is FINE:  # A derivative is no better known as it passes zero.
+            tolerance = np.maximum(tolerance, surfaces.state_tolerance() / 4)
         method, converged = self._collocation(guess.scheme, h), False
         once, last = self._unchecked > 0, self._last
-        if last is not None and last.scheme is guess.scheme is FULL and h <= 3 * last.h:
+        if last is not None and last.scheme is guess.scheme is self._scheme and h <= 3 * last.h:
             better = last.continued(t, y, h)
             better = better._replace(w=np.where(self.structure.spare, w, better.w))
             step, converged, iterations = method.solve(better, tolerance, None, once)
         if not converged:
-            step, converged, iterations = method.solve(guess, tolerance, None, once)
+            # The error of a long step would be magnified in a shorter one, and never let it pass.
+            impulse = self.structure.impulse if self.rejections and guess.scheme is FINE else None
+            step, converged, iterations = method.solve(guess, tolerance, impulse, once)
+            converged &= bool((np.abs(step.y - y) <= 10 * (tolerance + method.y_noise)).all())
         error, stages = self._test(method, step, tolerance) if converged else (np.nan, [])
         if iterations >= _STALE:
             self._linearise(t, y, w)
@@ -218,7 +231,7 @@ class HigherOrder(Mode):
         if (once or brief) and not error <= (0.1 if once else 1):
             self._unchecked, self._brief_from = 0, self._steps + 16 * (brief and not once)
             return self.attempt(state, limit, end)
-        factor = 0.9 * max(error, 1e-9) ** (-1 / FULL.stages) if error == error else 0.5
+        factor = 0.9 * max(error, 1e-9) ** (-1 / self._scheme.stages) if error == error else 0.5
         if not error <= 1:
             self.h, self.rejections = h * max(factor, 0.2), self.rejections + 1
             self._unchecked = 0
@@ -237,7 +250,7 @@ class HigherOrder(Mode):
         f, sigma = self._read(t, y, w)
         level = sigma[self.holding.rows]
         if not self.smooth:  # The square root of a small error is no small error.
-            f = self._read(t, y - self._normal @ level, w)[0]
+            f = self._read(t, y - self.toward(level), w)[0]
         return method.error(step, t, f, level, tolerance), [(t, y, sigma)]
 
     def _finish(
@@ -300,7 +313,8 @@ def raise_order(
         and np.array_equal(before.holding.lift, holding.lift)
         and not (chords.mixed | before.chords.mixed).any()
     ):
-        mode = HigherOrder(surfaces, holding, beyond, chords, before.tangent, before.first_step)
+        chords.normal = before.chords.normal
+        mode = HigherOrder(surfaces, holding, beyond, chords, before.tangent, before.horizon)
     else:
         mode = _new_mode(surfaces, holding, beyond, chords, (t, y, w))
     higher: Mask = holding.lift @ (mode.structure.orders > 1) != 0

@@ -7,7 +7,7 @@ import numpy as np
 from ..._base import Array, Mask
 from ..core.inclusion import orthonormal
 
-HIGHEST_ORDER = 3
+HIGHEST_ORDER = 4
 _CANCELLED = 1e-7
 _OWN_SURFACE = 1e3
 """How much a switch's own surface is preferred as its pivot."""
@@ -21,6 +21,8 @@ class Structure(NamedTuple):
     """The switches that no surface is left for."""
     impulse: Array
     """A projection onto the jumps of y that impulses in w make, keeping sigma's derivatives."""
+    normal: Array
+    """The move of y that changes each sigma by one, in states that the switches reach."""
     J: Array
     F: Array
     """These two are the loop's, with its first-order channels sliding."""
@@ -38,8 +40,11 @@ def analyse(J: Array, F: Array, H: Array, scale: Array, h: float) -> Structure:
         seen.append(C * rows_left[:, None])
         while True:
             authority = C @ B
-            later = np.abs(C @ A @ B).sum(axis=1, keepdims=True) * (order < HIGHEST_ORDER)
-            tells = np.abs(authority) > np.maximum(horizon * later, _CANCELLED * terms)
+            later, ahead = np.zeros((len(C), 1)), C
+            for _ in range(HIGHEST_ORDER - order):
+                ahead = horizon * ahead @ A
+                later = np.maximum(later, np.abs(ahead @ B).sum(axis=1, keepdims=True))
+            tells = np.abs(authority) > np.maximum(later, _CANCELLED * terms)
             merit = np.abs(authority) * tells * np.outer(rows_left, orders == 0)
             if not merit.any():
                 break
@@ -60,7 +65,9 @@ def analyse(J: Array, F: Array, H: Array, scale: Array, h: float) -> Structure:
     sees = orthonormal(np.vstack([rows * ~rows_left[:, None] for rows in seen]))
     makes = orthonormal(np.vstack(made))
     impulse = makes.T @ np.linalg.pinv(sees @ makes.T, 1e-9) @ sees
-    return Structure(orders, rows_left, spare, scale[:, None] * impulse / scale, *sliding)
+    reach = np.eye(len(J)) if rows_left.any() else makes.T
+    normal = scale[:, None] * reach @ np.linalg.pinv(H @ reach)
+    return Structure(orders, rows_left, spare, scale[:, None] * impulse / scale, normal, *sliding)
 
 
 def cut_off(J: Array, F: Array, H: Array) -> Mask:

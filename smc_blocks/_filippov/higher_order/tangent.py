@@ -50,12 +50,14 @@ def linearise(
     loop, scale, s = surfaces.loop, surfaces.state_scale(), holding.s(w)
 
     def rates(y: Array, w: Array = w) -> Array:
-        return chords.mix(lambda w: loop(t, y, holding.s(w), holding.mask), w)[0]
+        return chords.read(t, y, w)[0]
 
     H, power, gain, singular = _normals(surfaces, holding, t, y, s)
     tangent = Tangent(H, H, H, power, gain, H, singular)
     normal = scale[:, None] * np.linalg.pinv(H * scale)
     y = y - normal @ tangent.level(loop.sigma(t, y, s)[holding.rows])
+    if not singular:
+        chords.look_for_roots(t, y, normal)
     # Differences along the surfaces never meet the square root of sigma.
     along = null_space(orthonormal(H * scale)) if H.any() else np.eye(len(y))
     across = null_space(along.T) if along.size else np.eye(len(y))

@@ -100,7 +100,7 @@ def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float | Arra
 def end_approach(state: State, stalled: bool) -> State | None:
     """Hold the channels whose sigma has become negligible; None if there is no way to."""
     surfaces, held = state.mode.surfaces, state.mode.held
-    small = surfaces.loop.size(state.point.sigma) <= surfaces.negligible()
+    small = surfaces.loop.size(state.point.sigma) <= surfaces.negligible() / (1 if stalled else 20)
     near = held | (small & (surfaces.beside == 0))
     # An approach that still crosses its surfaces is cheap to follow a little further.
     largest = ARRIVAL_JUMP * (10 if stalled else 1 if (near == held).all() else 1 / 10)

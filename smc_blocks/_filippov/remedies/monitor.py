@@ -42,7 +42,7 @@ class Pace:
 
     def reset(self, t: float) -> None:
         self._began = self._switched = self._loop.evaluations
-        self._mark, self._wait, self._looks = (self._began, t), _FIRST_LOOK, 0
+        self._mark, self._wait, self.looks = (self._began, t), _FIRST_LOOK, 0
 
     def remaining(self, t: float) -> float:
         return self._t_end - t if np.isfinite(self._t_end) else 100 * self._time_scale
@@ -58,12 +58,16 @@ class Pace:
             return False
         self.to_go = (now - count) * self.remaining(t) / (t - then) if t > then else np.inf
         self._mark, self._wait = (now, t), min(now - self._began, _LONGEST_WAIT)
-        self._looks += 1
+        self.looks += 1
         return True
+
+    def excuse_look(self) -> None:
+        """A look that costs more than the wait must not call for the next."""
+        self._mark = self._loop.evaluations, self._mark[1]
 
     @property
     def lasting(self) -> bool:
-        return self._looks >= _LASTING_LOOKS and self.to_go > _AFFORDABLE
+        return self.looks >= _LASTING_LOOKS and self.to_go > _AFFORDABLE
 
     @property
     def hopeless(self) -> bool:
@@ -141,6 +145,8 @@ class Oscillations:
             self._crossed[crossed], negligible = t, self.surfaces.negligible()
             self._swing[crossed] = swing[crossed]
             for k in np.flatnonzero(crossed).tolist():
+                if swing[k] < min(self._amplitudes[k], default=0) / 2:
+                    self._pace.looks = 0  # An approach that ends in finite time has not stalled.
                 self._amplitudes[k].append(swing[k])
                 self._states[k].append(y)
                 if len(self._amplitudes[k]) == _HISTORY:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Array, Mask
+from ..core.kinks import Corner
 from ..core.mode import Stage, State, Step
 from ..core.planes import CLEARANCE, Plane
+from ..core.pulses import edge_between
 from ..core.surfaces import Surfaces
 from ..higher_order.chords import Chords
 from ..higher_order.structure import analyse
@@ -29,18 +31,24 @@ class Cause(NamedTuple):
     plane: Plane | None = None
     channels: Mask | None = None
     """Controllers whose sigma has no proper zero. Left to their plain law, they are foreign."""
+    edge: Corner | None = None
+
+
+def _most_unlike(surfaces: Surfaces, stages: list[Stage]) -> list[Stage]:
+    """The two stages in a row between which y' changes most."""
+    rates = np.array([stage[2].f for stage in stages]) / surfaces.state_scale()
+    k = int(np.abs(np.diff(rates, axis=0)).max(axis=1).argmax())
+    return stages[k : k + 2]
 
 
 def foreign_switch(surfaces: Surfaces, state: State, stages: list[Stage]) -> Cause | None:
-    """A break in y' between the two stages of the last step at which y' differs most."""
+    """A break in y' among the stages of the last step."""
     loop, point = surfaces.loop, state.point
     if len(stages) < 2:
         return None
-    rates = np.array([stage[2].f for stage in stages]) / surfaces.state_scale()
-    k = int(np.abs(np.diff(rates, axis=0)).max(axis=1).argmax())
     plain = point.s.clip(-1, 1)
     frozen = np.where(state.mode.free_balls, loop.direction(point.sigma), plain)
-    ends = [np.append(t, y) for t, y, _ in stages[k : k + 2]]
+    ends = [np.append(t, y) for t, y, _ in _most_unlike(surfaces, stages)]
     cause = _break_between(surfaces, plain, *ends)
     if cause and not cause.is_jump and state.mode.has_free_balls:
         # A unit vector near the origin is steep enough to pass for a cusp.
@@ -49,19 +57,21 @@ def foreign_switch(surfaces: Surfaces, state: State, stages: list[Stage]) -> Cau
 
 
 class JumpFinder:
-    """Looks for a plane where a step was rejected again and again: crossing it blind is inexact."""
+    """Looks for a plane or a pulse where a step was rejected: crossing one blind is inexact."""
 
     def __init__(self) -> None:
         self._wait = self._skipped = 0
 
-    def look(self, state: State, stages: list[Stage]) -> Cause | None:
+    def look(self, state: State, stages: list[Stage], again: bool) -> Cause | None:
         """A long search that finds none, as on a curved surface, makes the next ones rarer."""
+        if not (again or driven_by_time(state, stages)):
+            return None
         self._skipped += 1
         if self._skipped <= self._wait or len(state.mode.loop.planes) >= _MOST_CROSSED:
             return None
         loop, count = state.mode.loop, state.mode.loop.evaluations
         cause, self._skipped = foreign_switch(state.mode.surfaces, state, stages), 0
-        if cause and cause.plane and cause.is_jump:
+        if cause and cause.is_jump and (cause.plane or (cause.edge and cause.edge.after > state.t)):
             return cause
         self._wait += (self._wait + 1) * (loop.evaluations - count > _QUICK_LOOK)
         return None
@@ -89,6 +99,19 @@ def switch_on_surface(state: State) -> Cause | None:
     return cause if cause and cause.is_jump else None
 
 
+def relays_in_series(state: State) -> Cause | None:
+    """Relays whose sigma is a multiple of another's s, as in a recursive differentiator."""
+    loop, ones = state.mode.loop, np.ones(state.mode.loop.n)
+    y = state.y + 1e-3 * state.mode.surfaces.state_scale() * np.cos(np.arange(len(state.y)))
+    if np.count_nonzero(~loop.in_ball) < 2:
+        return None
+    high, low = (loop.sigma(state.t, y, s) for s in (ones, -ones))
+    if not (follows := np.abs(high + low) < 1e-6 * np.abs(high)).any():
+        return None
+    feeds = [(loop.sigma(state.t, y, s) != high)[follows].any() for s in 1 - 2 * np.diag(ones)]
+    return Cause("relays in series", channels=follows | np.array(feeds))
+
+
 def dead_band(state: State, step: Step, end: float) -> Cause | None:
     """A relay whose sigma is zero all around, just before ``end``: a quantiser gives that too."""
     mode, loop, s = state.mode, state.mode.loop, step.point.s.clip(-1, 1)
@@ -112,36 +135,34 @@ def _break_between(surfaces: Surfaces, s: Array, low: Array, high: Array) -> Cau
     # Look on the upper side of the planes that are held, and away from them.
     on = np.abs(s[loop.n - len(loop.planes) :]) < 1
     s = np.append(s[: loop.n - len(on)], np.where(on, 1, s[loop.n - len(on) :]))
-    upward = sum((plane.normal * scale for plane in compress(loop.planes, on)), 0 * scale)
-
-    def rates(point: Array) -> Array:
-        return loop(max(point[0], loop.t_first), point[1:], s)[0]
-
-    lift = sum(4 * CLEARANCE * plane.across for plane in compress(loop.planes, on))
+    held = list(compress(loop.planes, on))
+    upward = sum((np.append(0, plane.normal) * scale for plane in held), 0 * scale)
+    lift = sum(np.append(0, 4 * loop.clearance[on].max() * plane.across) for plane in held)
+    rates = loop.frozen(s)
     found = find_break(rates, low + lift, high + lift, scale)
     if found is None:
         return None
-    jump = "a jump that is not on the surface of a VSC or UVC (those are solved exactly)"
-    return Cause(
-        f"the rate of state {found.component} has "
-        + (
-            jump
-            if found.is_jump
-            else "a cusp, as of a square root, that the exact method sticks at"
-        ),
-        found.is_jump,
-        find_plane(rates, found, np.where(upward < 0, -scale, scale))
-        if len(loop.planes) < _MOST_PLANES
-        else None,
-    )
+    t, y, k = found[:3]
+    if found.in_time:
+        ends = sorted([low[0], high[0]])
+        edge = edge_between(lambda t: rates(t, y)[k] * scale[0] / scale[1 + k], *ends)
+        return Cause("an input jumps", True, edge=edge) if edge else None
+    there = np.abs(loop.sigma(t, y, s)) < 100 * CLEARANCE * surfaces.scale
+    known = (there & ~np.append(np.abs(s[: loop.n - len(on)]) < 1, on & False)).any()
+    plane, words = None, "a cusp, as of a square root, that the exact method sticks at"
+    if found.is_jump:
+        words = "a jump that is not on the surface of a VSC or UVC (those are solved exactly)"
+    if len(loop.planes) < _MOST_PLANES and (found.is_jump or not known):
+        plane = find_plane(loop, rates, found, np.where(upward < 0, -scale, scale))
+    return Cause(f"the rate of state {k} has {words}", found.is_jump, plane)
 
 
 def driven_by_time(state: State, stages: list[Stage]) -> bool:
     """Whether y' changes through the last step, by enough to limit it, because an input does."""
-    loop, s = state.mode.loop, state.point.s.clip(-1, 1)
-    in_time = np.ptp([loop(t, state.y, s)[0] for t, *_ in stages], axis=0)
-    in_all = np.ptp([point.f for *_, point in stages], axis=0)
-    surfaces, h = state.mode.surfaces, np.ptp([t for t, *_ in stages])
+    surfaces, s = state.mode.surfaces, state.point.s.clip(-1, 1)
+    (t0, _, first), (t1, _, second) = _most_unlike(surfaces, stages)
+    in_time = np.abs(surfaces.loop(t1, state.y, s)[0] - surfaces.loop(t0, state.y, s)[0])
+    in_all, h = np.abs(second.f - first.f), np.ptp([t for t, *_ in stages])
     k = int(np.argmax(in_all / surfaces.state_tolerance()))
     tolerance = surfaces.atol + surfaces.rtol * np.abs(state.y)
     return bool(in_time[k] > max(in_all[k] / 10, tolerance[k] / h))
