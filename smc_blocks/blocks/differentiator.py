@@ -12,10 +12,10 @@ from .._certificates import DifferentiatorCertificate
 from .._export import Kind
 from .._laws import DifferentiatorEquations, DifferentiatorLaw, DifferentiatorStep, Step, Timing
 from .._tuning import check_undelayed, digital_form
-from ._designed import DesignedBlock
+from ._estimator import EstimatorBlock
 
 
-class Differentiator(DesignedBlock):
+class Differentiator(EstimatorBlock):
     """From a measured signal to a vector: that signal, and then each of its derivatives.
 
     ``design_differentiator`` makes one, and ``load`` opens one.

@@ -14,10 +14,10 @@ from .._certificates import ObserverCertificate
 from .._export import Kind
 from .._laws import ObserverEquations, ObserverLaw, ObserverStep, Step, Timing
 from .._tuning import check_undelayed, digital_form, observer_for
-from ._designed import DesignedBlock
+from ._estimator import EstimatorBlock
 
 
-class SlidingObserver(DesignedBlock):
+class SlidingObserver(EstimatorBlock):
     """From a plant's sensors y (port 0) and input u (port 1) to a vector of estimates: those of
     its states, and then those of its disturbance.
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from designers import design_differentiator
-from smc_blocks import FilippovSolver, load
+from smc_blocks import FilippovSolver, WiringError, load
 from smc_blocks.testing import run_diagram
 
 from ..export.firmware import Firmware, needs_c
@@ -68,6 +68,7 @@ def test_a_continuous_observer_in_python_control(noise):
 
 
 @pytest.mark.parametrize("sensors", [None, ["angle"]])
+@pytest.mark.slow
 def test_a_continuous_observer_finds_the_load_in_bdsim(sensors):
     block, plant = motor_observer(sensors), motor(**MOTOR)
 
@@ -81,6 +82,30 @@ def test_a_continuous_observer_finds_the_load_in_bdsim(sensors):
 
     out = run_diagram(build, 0.1)
     assert np.abs(out.y[:, -1] - 0.05 * np.sin(10 * out.t))[out.t > 0.05].max() < 0.01 * 0.05
+
+
+@pytest.mark.parametrize("dt", [None, 0.01])
+def test_a_controller_can_cancel_the_estimated_load(dt):
+    def build(bd):
+        observer = bd.SLIDINGOBSERVER(cart_observer(dt=dt))
+        force = observer >> bd.FUNCTION(lambda estimates: estimates[1] - 8 * estimates[0])
+        if dt is not None:
+            force = force >> bd.ZOH(bd.clock(dt))
+        speed = force >> bd.FUNCTION(lambda force: (force - 2) / 2) >> bd.INTEGRATOR(1.0)
+        bd.connect(speed, observer[0])
+        bd.connect(force, observer[1])
+        return [speed]
+
+    out = run_diagram(build, 2.5)
+    assert out.y[-1, [0, -1]] == pytest.approx([0, 2], abs=1e-3)
+
+
+def test_a_block_that_is_wired_wrongly_says_so():
+    def build(bd):
+        bd.CONSTANT([1.0, 2.0]) >> design_differentiator(1, 1).copy(bd=bd) >> bd.NULL()
+
+    with pytest.raises(WiringError, match="width 1"):
+        run_diagram(build, 1)
 
 
 def test_a_sampled_observer_in_both_hosts():

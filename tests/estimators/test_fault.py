@@ -1,10 +1,12 @@
 """The diagram that detects a failing thruster."""
 
 import numpy as np
+import pytest
 
 from diagrams import rov_fault
 
 
+@pytest.mark.slow
 def test_the_alarm_names_the_failing_thruster_alone():
     out, observer = rov_fault.run()
     certificate, losses = observer.certificate, out.y[:, 4:6]

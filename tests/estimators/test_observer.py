@@ -44,6 +44,7 @@ def test_the_bound_under_noise_holds_and_is_near_the_truth(rate):
     assert (check_claims(digital.certificate, errors) > 0.7 * digital.certificate.error).all()
 
 
+@pytest.mark.slow
 def test_the_bound_includes_the_effect_of_uncertain_parameters():
     plant, rng = motors(0.005), np.random.default_rng(1)
     digital = motor_observer(None, plant, dt=1e-3, noise=[8e-4, 0.1, 0.02]).digital()
@@ -55,6 +56,7 @@ def test_the_bound_includes_the_effect_of_uncertain_parameters():
     assert max(seen) > 0.4 * digital.certificate.error[3]
 
 
+@pytest.mark.slow
 def test_the_states_of_an_uncertain_plant_keep_within_their_bounds():
     plant = motors(0.3)
     with pytest.warns(UserWarning, match="load is no less than that of guessing"):
@@ -69,6 +71,7 @@ def test_the_states_of_an_uncertain_plant_keep_within_their_bounds():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_random_plants_with_feedthrough_keep_the_claims(seed):
     rng = np.random.default_rng(seed)
     A = rng.normal(size=(3, 3))
