@@ -91,10 +91,12 @@ class Realisation:
             A, B = block[:n, :n], block[:n, n:]
             size = np.abs(A).max() or 1.0
             B = B / np.maximum(np.abs(B).max(axis=0), np.finfo(float).tiny)
+            poles = np.linalg.eigvals(A)
+            repeated = np.isclose(poles, poles[:, None], atol=_HIDDEN * size).sum(axis=1) > 1
             return any(
                 np.linalg.svd(np.c_[(A - pole * np.eye(n)) / size, B], compute_uv=False)[-1]
                 < _HIDDEN
-                for pole in np.linalg.eigvals(A)
+                for pole in poles[repeated]
                 if pole.real > -_HIDDEN * size
             )
 
@@ -109,36 +111,58 @@ class _Row:
     """The observable canonical form of one row, from the ``samples`` of it in several plants."""
 
     def __init__(self, samples: list[list[Ratio]]) -> None:
+        places = range(len(samples[0]))
+        self._integrators = [min(_zeros_at_end(row[k][1]) for row in samples) for k in places]
         self.factors: list[int] = []
-        """The entries whose denominators multiply to one that all the others divide."""
-        for k in sorted(range(len(samples[0])), key=lambda k: -len(samples[0][k][1])):
-            if any(_quotient(self._common(row), row[k][1]) is None for row in samples):
+        """The entries whose denominators, less their integrators, multiply to the common one."""
+        self._divided: dict[int, list[int]] = {}
+        """For each entry, the factors whose product its denominator divides."""
+        moving = [self._moving(row) for row in samples]
+        for k in sorted(places, key=lambda k: -len(moving[0][k])):
+            self._divided[k] = list(self.factors)
+            if any(_quotient(_product(dens, self.factors), dens[k]) is None for dens in moving):
                 self.factors.append(k)
-        commons = [self._common(row) for row in samples]
+                self._divided[k] = [k]
+        commons = [self._common(dens) for dens in moving]
         self.order = len(commons[0]) - 1
         # State k + 1 is about state k times the k-th fastest pole. Dividing by that, as a power of
         # two, gives all states the output's size, and A entries of the poles' size.
         speeds = np.median([np.sort(np.abs(np.roots(one)))[::-1] for one in commons], axis=0)
-        moving = speeds[speeds > 0]
-        speeds = np.where(speeds > 0, speeds, moving[-1] if len(moving) else 1)
+        speeds = np.where(speeds > 0, speeds, min(speeds[speeds > 0], default=1))
         self._scales = np.cumprod(2 ** np.round(np.log2(np.r_[1, speeds])))[: self.order, None]
 
-    def _common(self, ratios: list[Ratio], without: int | None = None) -> Array:
-        return reduce(np.convolve, (ratios[k][1] for k in self.factors if k != without), np.ones(1))
+    def _moving(self, ratios: list[Ratio]) -> list[Array]:
+        """The denominators, less their integrators."""
+        pairs = zip(ratios, self._integrators, strict=True)
+        return [den[: len(den) - count] for (_, den), count in pairs]
+
+    def _common(self, dens: list[Array]) -> Array:
+        return np.append(_product(dens, self.factors), np.zeros(max(self._integrators)))
 
     def matrices(self, ratios: list[Ratio], name: str) -> tuple[Array, Array, Array]:
         """A, B and D. The output is the first state plus D u."""
-        common = self._common(ratios)
+        dens = self._moving(ratios)
+        common = self._common(dens)
         numerators = np.zeros((self.order + 1, len(ratios)))
         for k, (num, den) in enumerate(ratios):
-            quotient = self._common(ratios, k) if k in self.factors else _quotient(common, den)
-            if quotient is None:
+            quotient = _quotient(_product(dens, self._divided[k]), dens[k])
+            if quotient is None or den[len(dens[k]) :].any():
                 raise ValueError(f"entries of {name} share poles only in some plants. {_INSTEAD}")
-            numerators[len(den) - len(num) :, k] = np.convolve(num, quotient)
+            others = _product(dens, [j for j in self.factors if j not in self._divided[k]])
+            widened, first = np.convolve(np.convolve(num, quotient), others), len(den) - len(num)
+            numerators[first : first + len(widened), k] = widened
         A = np.eye(self.order, k=1)
         A[:, :1] = -common[1:, None]
         B = numerators[1:] - np.outer(common[1:], numerators[0])
         return A * self._scales.T / self._scales, B / self._scales, numerators[0]
+
+
+def _product(polynomials: list[Array], chosen: list[int]) -> Array:
+    return reduce(np.convolve, (polynomials[k] for k in chosen), np.ones(1))
+
+
+def _zeros_at_end(polynomial: Array) -> int:
+    return int(np.flatnonzero(polynomial[::-1])[0])
 
 
 def _quotient(multiple: Array, factor: Array) -> Array | None:
@@ -146,9 +170,6 @@ def _quotient(multiple: Array, factor: Array) -> Array | None:
     if len(factor) > len(multiple):
         return None
     quotient = np.ones(1) if len(factor) == len(multiple) else np.polydiv(multiple, factor)[0]
-    # Poles at the origin show as zeros at the end, which rounding must not move.
-    integrators = [np.flatnonzero(one[::-1])[0] for one in (multiple, factor)]
-    quotient[max(len(quotient) - integrators[0] + integrators[1], 1) :] = 0
     error = np.abs(np.convolve(quotient, factor) - multiple)
     sizes = np.convolve(np.abs(quotient), np.abs(factor))
     return quotient if (error <= _DIVIDES * sizes).all() else None

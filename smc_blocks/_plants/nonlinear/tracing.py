@@ -3,7 +3,6 @@
 import inspect
 import linecache
 import traceback
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -134,7 +133,7 @@ def _check(model: Model, graph: Graph) -> None:
     enclosures = graph(Interval.around(points, _AGREEMENT * np.abs(points)))
     for k, z in enumerate(points):
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 real = np.array(model.func(*model.arguments(float(k), z)), dtype=float).reshape(-1)
         except Exception:  # The point may be outside its domain.
             continue
