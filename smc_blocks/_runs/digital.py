@@ -87,7 +87,21 @@ def _sampled(subject: Subject, loop: Loop, samples: int, points: int) -> Samples
     idle = 0 * step.safe_u if claims is not None and claims.whole_samples else None
     closed = close_loop(loop.plant, step, (loop.delay, loop.lag), idle)
     disturbance, noise = facing(loop.disturbance, 0), facing(loop.noise, JUST * step.period)
+    if isinstance(loop, Batch) and not loop.disturbance.ramp.any():
+        disturbance = _once_a_period(disturbance, step.period)
     return closed.run(loop.x0, disturbance, loop.reference, noise, samples, points)
+
+
+def _once_a_period(signal: Any, period: float) -> Any:
+    """A signal that steps only at samples need not be worked out again between them."""
+    latest: dict[str, Any] = {"sample": None}
+
+    def held(t: float, x: Array) -> Array:
+        if (sample := int(t / period)) != latest["sample"]:
+            latest.update(sample=sample, value=signal((sample + 0.5) * period, x))
+        return latest["value"]
+
+    return held
 
 
 def _sigma(step: Step, signals: Array, memory: Array) -> Array:

@@ -22,6 +22,7 @@ class Moving:
     """sigma' = B(t) u + d."""
 
     plant: Plant
+    feedthrough = False
 
     def rate(self, t: float, x: Array, u: Array, d: Array) -> Array:
         return self.plant.rate(t, u, d)

@@ -75,32 +75,34 @@ class ClosedLoop:
         memory, signals = np.zeros((samples + 2, step.states, *runs)), []
         # A sensor with feedthrough cannot read the command that is about to be made from it.
         age = np.maximum(np.ceil(self.delay), 1).astype(int)
-        x[0], a[0], lagging = x0, self.idle, self.lag[..., None] > 0
-        advance = _Between(self, disturbance, x0, offsets)
+        x[0], a[:], lagging, lags = x0, self.idle, self.lag[..., None] > 0, self.lag.any()
+        advance, direct = _Between(self, disturbance, x0, offsets), plant.feedthrough
+        applied, d, new = a[0], disturbance(0.0, x0), commands[0]
+        first, second = self._decay(period)
         for k in range(samples + 1):
             now, state = (k + JUST) * period, x[k * points]
-            applied = np.where(lagging, a[k], commands[wait + k - age, *each])
-            y = plant.sense(k * period, state, applied, disturbance(now, state))
+            if direct:
+                applied = np.where(lagging, a[k], commands[wait + k - age, *each])
+                d = disturbance(now, state)
+            y = plant.sense(k * period, state, applied, d)
             signals.append(np.concatenate([y + noise(k * period, y), reference(now)], axis=-1))
             u, memory[k + 1] = step.advance(memory[k], signals[-1].T)
             commands[wait + k] = u.T
             if k < samples:
-                held = (
-                    a[k],
-                    commands[wait + k - whole - 1, *each],
-                    commands[wait + k - whole, *each],
-                )
-                path = np.clip(advance(k * period, state, held), -RUNAWAY, RUNAWAY)
-                x[k * points + 1 : (k + 1) * points + 1] = path
-                a[k + 1] = self.actuators(period, *held)
+                old, new = new, commands[wait + k - whole, *each]
+                path = x[k * points + 1 : (k + 1) * points + 1]
+                np.maximum(advance(k * period, state, (a[k], old, new)), -RUNAWAY, out=path)
+                np.minimum(path, RUNAWAY, out=path)
+                if lags:
+                    a[k + 1] = new + first * (a[k] - old) + second * (old - new)
         sample, part = np.divmod(np.arange(len(x)), points)
-        t, y = (sample + part / points) * period, x
-        if getattr(plant, "outputs", True) is not None:
-            column = np.s_[:, *[None] * len(runs)]
+        t, column = (sample + part / points) * period, np.s_[:, *[None] * len(runs)]
+        if direct:
             old, new = (commands[wait + sample[column] - whole - k, *each] for k in (1, 0))
             applied = self.actuators(offsets[part][column][..., None], a[sample], old, new)
             d = np.array([disturbance(time + JUST * period, x0) for time in t.tolist()])
-            y = plant.output(t, x, applied, d)
+        applied, d = (np.broadcast_to(one, (*x.shape[:-1], one.shape[-1])) for one in (applied, d))
+        y = plant.output(t, x, applied, d)
         return Samples(t, x, y, commands[wait:], np.array(signals), np.moveaxis(memory[:-1], 1, -1))
 
     @cached_property
@@ -110,15 +112,16 @@ class ClosedLoop:
 
     def actuators(self, since: Any, a: Array, old: Array, new: Array) -> Array:
         """Their output some time into a period that they began at ``a``, under two commands."""
-        after, lag = since - self.arrival[..., None], self.lag[..., None]
-        command = np.where(after < 0, old, new)
-        if not lag.any():
+        command = np.where(since < self.arrival[..., None], old, new)
+        if not self.lag.any():
             return command
-        first, second = (
-            (lag > 0) * np.exp(-np.maximum(time, 0) / np.where(lag > 0, lag, 1))
-            for time in (since, after)
-        )
+        first, second = self._decay(since)
         return command + first * (a - old) + second * (old - command)
+
+    def _decay(self, since: Any) -> Array:
+        """What the lag leaves of an error from the sample, and of one from the arrival."""
+        lag, after = self.lag[..., None], np.maximum(since - self.arrival[..., None], 0)
+        return (lag > 0) * np.exp(-np.array([since + 0 * after, after]) / np.where(lag > 0, lag, 1))
 
     def flow(self, offsets: Array) -> Array:
         """A linear plant's x at evenly spaced times after a sample, one above another, as a matrix

@@ -13,6 +13,10 @@ from ..._base import Array
 
 
 class SensedPlant(Protocol):
+    @property
+    def feedthrough(self) -> bool:
+        """Whether u or d may reach the outputs or the sensors directly."""
+
     def rate(self, t: Any, x: Array, u: Array, d: Array) -> Array:
         """x'."""
 
@@ -53,6 +57,11 @@ class LinearPlant(NamedTuple):
         B, E = np.split(B[..., order], [len(order) - len(disturbances)], axis=-1)
         return cls(A, B, E, outputs, sensing)
 
+    @property
+    def feedthrough(self) -> bool:
+        n = self.A.shape[-1]
+        return any(rows is not None and rows[..., n:].any() for rows in self[3:])
+
     def take(self, index: int) -> "LinearPlant":
         return LinearPlant(*(one if one is None else one[index] for one in self))  # type: ignore[arg-type]
 
@@ -77,6 +86,7 @@ class NonlinearPlant:
     """Where in [u; d] each of its inputs is."""
     tracked: Array
     sensors: Array
+    feedthrough: bool
 
     @classmethod
     def of(
@@ -102,10 +112,12 @@ class NonlinearPlant:
             return each
 
         if p is None:
-            f, h = given(system.dynamics), given(system.output)
+            f, h, direct = given(system.dynamics), given(system.output), True
         else:
             f, h = traced(system.f), traced(system.h)
-        return cls(f, h, p, np.argsort(input_order(system.ninputs, disturbances)), tracked, sensors)
+            direct = system.h.depends[:, system.nstates :][:, : system.ninputs].any()
+        places = np.argsort(input_order(system.ninputs, disturbances))
+        return cls(f, h, p, places, tracked, sensors, direct)
 
     def take(self, index: int) -> Self:
         return replace(self, p=self.p[index])
