@@ -61,6 +61,11 @@ class HostedBlock(Block):
             )
         return array.astype(float, copy=False).reshape(-1)
 
+    def signals(self, u: list[Any]) -> Array:
+        """The inputs, end to end. Zeros stand in for them if none are given."""
+        ports = [self.signal(value, port) for port, value in enumerate(u)]
+        return np.concatenate(ports) if ports else np.zeros(sum(self._widths))
+
     def compile(self) -> None:
         super().compile()
         self.reset()

@@ -8,7 +8,7 @@ from .differentiator import (
     DifferentiatorLaw,
     DifferentiatorStep,
 )
-from .equations import ControllerEquations, Equations, can_saturate
+from .equations import ControllerEquations, Equations, TwistingEquations, can_saturate
 from .loop import (
     JUST,
     RUNAWAY,
@@ -67,6 +67,7 @@ __all__ = [
     "Steps",
     "SwitchingStep",
     "Timing",
+    "TwistingEquations",
     "TwistingLaw",
     "TwistingStep",
     "UnitVector",

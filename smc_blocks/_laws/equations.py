@@ -8,7 +8,8 @@ import numpy as np
 
 from .._base import Array
 from .controller import Controller
-from .switches import Law
+from .switches import Law, UnitVector
+from .twisting import TwistingLaw
 
 
 class Equations(Protocol):
@@ -55,6 +56,25 @@ class ControllerEquations:
         if not self._saturates:
             return law.bias + switched
         return np.clip(law.F @ v + switched + law.bias, law.u_min, law.u_max)
+
+
+class TwistingEquations:
+    """Those of the super-twisting law, whose gains may be replaced while it runs."""
+
+    def __init__(self, law: TwistingLaw, switch: Callable[[Law], Any]) -> None:
+        self.law, self.switch = law, switch(UnitVector(np.eye(law.n)))
+        self.states = [f"eta[{i}]" for i in range(law.n)]
+
+    def __call__(self, t: float, sigma: Array, eta: Array) -> tuple[Array, Array]:
+        """u and eta'."""
+        s, distance = self.switch.resolve(t, sigma)
+        return self.law.u(distance, s, eta), s
+
+    def output(self, t: float, eta: Array, sigma: Array, params: Any = None) -> Array:
+        return self(t, sigma, eta)[0]
+
+    def rate(self, t: float, eta: Array, sigma: Array, params: Any = None) -> Array:
+        return self.switch.resolve(t, sigma)[0]
 
 
 def can_saturate(law: Controller) -> bool:

@@ -58,7 +58,7 @@ class Clocked(HostedBlock):
 
     def latch(self, t: float, u: list[Any], x: Array | None) -> None:
         """Take one sample of the input."""
-        self.due, self._sample = False, self._take_sample(t, x, self._joined(u))
+        self.due, self._sample = False, self._take_sample(t, x, self.signals(u))
 
     def next(self, t: float, u: list[Any], x: Array) -> Array:
         if self._sample is None:
@@ -71,8 +71,3 @@ class Clocked(HostedBlock):
         if self.due:
             self.latch(t, u, x)
         return np.zeros(size) if self._sample is None else self._sample[0]
-
-    def _joined(self, u: list[Any]) -> Array:
-        """The input ports, end to end. Zeros stand in for inputs that are not given."""
-        ports = [self.signal(value, port) for port, value in enumerate(u)]
-        return np.concatenate(ports) if ports else np.zeros(sum(self._widths))

@@ -1,15 +1,16 @@
 """What every kind of controller block shares: its certificate, its digital forms and its file."""
 
 from abc import abstractmethod
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from bdsim import Clock
 
-from .._base import Rows, check_blockargs, html_table, same
+from .._base import Array, Rows, check_blockargs, html_table, same
 from .._export import Design, DigitalController, Kind, kind_of, renamed, write
-from .._hosts import HostedBlock, Names, withdraw_if_unwired
-from .._laws import AnyLaw, SpanLike, Step, Timing, signals_of
+from .._hosts import HostedBlock, HostedSwitch, Names, io_system, withdraw_if_unwired
+from .._laws import AnyLaw, Equations, SpanLike, Step, Timing, signals_of
 from .._plants import RegionLike
 from ._sampled import SampledController
 
@@ -23,13 +24,16 @@ _BLOCKS: dict[type, type["ControllerBlock"]] = {}
 class ControllerBlock(HostedBlock):
     """A control law as a bdsim block, with a vector port for each of the law's own.
 
-    A kind of controller sets ``_kind``, has its ``law`` ready before it calls this constructor,
-    and fills in the abstract methods and bdsim's.
+    A kind of controller sets ``_kind`` and ``_equations_of``, has its ``law`` and ``_equations``
+    ready before it calls this constructor, and fills in the abstract methods.
     """
 
     _blockclass = "function"
     _kind: ClassVar[Kind]
     _laws: ClassVar[tuple[type, ...]]
+    _equations_of: ClassVar[Any]
+    """Makes the ``Equations`` of a continuous law, from it and a function that makes a switch."""
+    _equations: Equations
     _certificate: Any
     _step: Step | None = None
     """What runs at each tick, if the law itself is digital."""
@@ -62,11 +66,26 @@ class ControllerBlock(HostedBlock):
     def _digitise(self, timing: Timing, explicit: bool) -> tuple[Step, Any]:
         """The digital step, and its certificate or None."""
 
-    @abstractmethod
+    def start(self, simstate: Any) -> None:
+        self._equations.switch.name = str(self.name)
+        self.join(simstate).use_sliding_solver()
+
+    def output(self, t: float, u: list[Any], x: Any) -> list[Any]:
+        return [self._equations.output(t, x, self.signals(u))]
+
+    def deriv(self, t: float, u: list[Any], x: Array) -> Array:
+        return self._equations.rate(t, x, self.signals(u))
+
     def _system(
         self, name: str | None, inputs: list[str], outputs: list[str]
     ) -> "NonlinearIOSystem":
         """The continuous python-control system."""
+        equations = self._equations_of(self.law, partial(HostedSwitch, name=name or self.law.name))
+        states = list(equations.states)
+        signals = {"inputs": inputs, "outputs": outputs} | ({"states": states} if states else {})
+        return io_system(
+            equations.rate if states else None, equations.output, name=name, dt=0, **signals
+        )
 
     @property
     def certificate(self) -> Any:

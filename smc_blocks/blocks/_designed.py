@@ -1,21 +1,17 @@
 """The base of a block that a designer makes, whose law may be continuous or digital."""
 
-from functools import partial
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
 from .._base import Array, same
-from .._export import DigitalController, kind_of
-from .._hosts import HostedSwitch, io_system
-from .._laws import Equations, Step, Timing
+from .._export import kind_of
+from .._hosts import HostedSwitch
+from .._laws import Step, Timing
 from .._tuning import digital_form
 from ._clocked import Clocked
 from ._controller import ControllerBlock
 from ._sampled import check_starts_at_once
-
-if TYPE_CHECKING:
-    from control import NonlinearIOSystem
 
 
 class DesignedBlock(ControllerBlock, Clocked):
@@ -54,11 +50,6 @@ class DesignedBlock(ControllerBlock, Clocked):
     def _from_law(cls, law: Any, **blockargs: Any) -> Self:
         return cls(law, **blockargs)
 
-    @staticmethod
-    def _equations_of(law: Any, switch: Any) -> Equations:
-        """Those of a continuous law. ``switch(Relay(K))`` makes the switch that they call."""
-        raise NotImplementedError
-
     @property
     def law(self) -> Any:
         """The control law, with no simulator in it."""
@@ -72,19 +63,12 @@ class DesignedBlock(ControllerBlock, Clocked):
         return np.zeros(self.nstates if self._step is None else self.ndstates)
 
     def start(self, simstate: Any) -> None:
-        if self._step is not None:
-            return super().start(simstate)
-        self._equations.switch.name = str(self.name)
-        self.join(simstate).use_sliding_solver()
+        (ControllerBlock if self._step is None else Clocked).start(self, simstate)
 
     def output(self, t: float, u: list[Any], x: Array | None) -> list[Any]:
         if self._step is not None:
             return [self._held(t, u, x, len(self._law.outputs))]
-        state = self.getstate0() if x is None or not self.nstates else x
-        return [self._equations.output(t, state, self._joined(u))]
-
-    def deriv(self, t: float, u: list[Any], x: Array) -> Array:
-        return self._equations.rate(t, x, self._joined(u))
+        return super().output(t, u, self.getstate0() if x is None or not self.nstates else x)
 
     def _take_sample(self, t: float, x: Any, signals: Array) -> tuple[Array, Array]:
         assert self._step is not None
@@ -100,18 +84,6 @@ class DesignedBlock(ControllerBlock, Clocked):
         if certificate is None:
             raise ValueError("this block has no certificate: make it with its designer")
         return digital_form(certificate, timing)
-
-    def _system(
-        self, name: str | None, inputs: list[str], outputs: list[str]
-    ) -> "NonlinearIOSystem":
-        if self._step is not None:
-            return DigitalController(self._step).to_control(name, inputs=inputs, outputs=outputs)
-        equations = self._equations_of(self._law, partial(HostedSwitch, name=name))
-        states = list(equations.states)
-        signals = {"inputs": inputs, "outputs": outputs} | ({"states": states} if states else {})
-        return io_system(
-            equations.rate if states else None, equations.output, name=name, dt=0, **signals
-        )
 
 
 def _covers(proved: Timing, asked: Timing) -> bool:

@@ -28,7 +28,7 @@ class LinearMap(HostedBlock, FunctionBlock):
         super().__init__(nin=len(gains), **blockargs)
 
     def output(self, t: float, u: list[Any], x: Any) -> list[Any]:
-        return [self._gain @ np.concatenate([self.signal(v, port) for port, v in enumerate(u)])]
+        return [self._gain @ self.signals(u)]
 
     def to_control(
         self, name: str | None = None, *, inputs: Names = None, outputs: Names = None

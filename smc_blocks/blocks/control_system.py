@@ -109,16 +109,16 @@ class ControlSystem(Clocked):
 
     def output(self, t: float, u: list[Any], x: Array | None) -> list[Any]:
         if self._clock is None:
-            y = self._output(t, x, self._joined(u if self.feedthrough else []))
+            y = self._output(t, x, self.signals(u if self.feedthrough else []))
         elif self.feedthrough:
             y = self._held(t, u, x, self.sys.noutputs)
         else:
             ticks = max(np.floor((t - self._clock.offset) / self._clock.T + 1e-9), 0)
-            y = self._output(self._clock.time(int(ticks)), x, self._joined([]))
+            y = self._output(self._clock.time(int(ticks)), x, self.signals([]))
         return [y][: self.nout]
 
     def deriv(self, t: float, u: list[Any], x: Array) -> Array:
-        given = self._joined(u)
+        given = self.signals(u)
         self._check_feedthrough(t, x, given)
         return np.asarray(self.sys.dynamics(t, x, given), dtype=float).reshape(-1)
 

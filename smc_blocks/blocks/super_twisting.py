@@ -7,7 +7,7 @@
 """
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from bdsim import ContinuousBlock
@@ -16,13 +16,10 @@ from numpy.typing import ArrayLike
 from .._base import Array, Rows, matrix, vector
 from .._certificates import SampledTwistingCertificate, TwistingCertificate
 from .._export import Kind
-from .._hosts import HostedSwitch, io_system
-from .._laws import Timing, TwistingLaw, TwistingStep, UnitVector
+from .._hosts import HostedSwitch
+from .._laws import Timing, TwistingEquations, TwistingLaw, TwistingStep
 from .._tuning import digital_twisting
 from ._controller import ControllerBlock
-
-if TYPE_CHECKING:
-    from control import NonlinearIOSystem
 
 
 class SuperTwisting(ControllerBlock, ContinuousBlock):
@@ -45,6 +42,8 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
     nout = 1
     _blockclass = "continuous"
     _kind = Kind(TwistingLaw, TwistingCertificate, TwistingStep, SampledTwistingCertificate)
+    _equations_of = TwistingEquations
+    _equations: TwistingEquations
 
     def __init__(
         self,
@@ -54,13 +53,11 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
         certificate: TwistingCertificate | None = None,
         **blockargs: Any,
     ) -> None:
-        self._law = TwistingLaw(K1, K2)  # type: ignore[arg-type]
-        self._switch = _direction(self._law)
+        law = TwistingLaw(K1, K2)  # type: ignore[arg-type]
+        self._equations = TwistingEquations(law, partial(HostedSwitch, name=law.name))
         if "x0" in blockargs:
             raise ValueError("x0 cannot be set: eta starts at zero, as the certificate assumes")
-        super().__init__(
-            certificate=certificate, nstates=self._law.n, feedthrough=True, **blockargs
-        )
+        super().__init__(certificate=certificate, nstates=self.law.n, feedthrough=True, **blockargs)
         self.add_param("K1", coerce=False)
         self.add_param("K2", coerce=False)
 
@@ -71,25 +68,25 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
     @property
     def law(self) -> TwistingLaw:
         """The control law, with no simulator in it."""
-        return self._law
+        return self._equations.law
 
     @property
     def K1(self) -> Array:
         """The gain of the root, read-only. Assigning a different one drops the certificate."""
-        return self._law.K1
+        return self.law.K1
 
     @K1.setter
     def K1(self, value: ArrayLike) -> None:
-        self._law = TwistingLaw(self._gain(value, "K1"), self.K2)
+        self._equations.law = TwistingLaw(self._gain(value, "K1"), self.K2)
 
     @property
     def K2(self) -> Array:
         """The gain of the integral, read-only. Assigning a different one drops the certificate."""
-        return self._law.K2
+        return self.law.K2
 
     @K2.setter
     def K2(self, value: ArrayLike) -> None:
-        self._law = TwistingLaw(self.K1, self._gain(value, "K2"))
+        self._equations.law = TwistingLaw(self.K1, self._gain(value, "K2"))
 
     def _gain(self, value: ArrayLike, name: str) -> Array:
         gain, shape = matrix(value, name), self.K1.shape
@@ -99,19 +96,8 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
 
     def __call__(self, sigma: ArrayLike, eta: ArrayLike, t: float = 0.0) -> tuple[Array, Array]:
         """u and eta'. This is the call to make in a right-hand side for ``solve_ivp``."""
-        n = self._law.n
-        s, distance = self._switch.resolve(t, vector(sigma, "sigma", n))
-        return self._law.u(distance, s, vector(eta, "eta", n)), s
-
-    def output(self, t: float, u: list[Any], x: Array) -> list[Any]:
-        return [_output(self._law, self._switch, t, x, self.signal(u[0], 0))]
-
-    def deriv(self, t: float, u: list[Any], x: Array) -> Array:
-        return _rate(self._switch, t, x, self.signal(u[0], 0))
-
-    def start(self, simstate: Any) -> None:
-        self._switch.name = str(self.name)
-        self.join(simstate).use_sliding_solver()
+        n = self.law.n
+        return self._equations(t, vector(sigma, "sigma", n), vector(eta, "eta", n))
 
     def _digitise(
         self, timing: Timing, explicit: bool
@@ -119,7 +105,7 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
         design, period = self.certificate, timing.period
         limits = None if design is None else np.where(design.limits > 0, design.limits, 1)
         if explicit:
-            return TwistingStep(self._law, period, None, limits), None
+            return TwistingStep(self.law, period, None, limits), None
         if design is None:
             raise ValueError(
                 "the implicit controller is damped to suit the polytope, but these gains have no "
@@ -128,35 +114,5 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
             )
         return digital_twisting(design, timing, np.asarray(limits))
 
-    def _system(
-        self, name: str | None, inputs: list[str], outputs: list[str]
-    ) -> "NonlinearIOSystem":
-        switch = _direction(self._law, name)
-        return io_system(
-            partial(_rate, switch),
-            partial(_output, self._law, switch),
-            ("K1", "K2"),
-            inputs=inputs,
-            outputs=outputs,
-            states=[f"eta[{i}]" for i in range(self._law.n)],
-            name=name,
-            dt=0,
-        )
-
     def _rows(self) -> Rows:
-        return [("gains", f"{self._law.m} inputs x {self._law.n} states")]
-
-
-def _direction(law: TwistingLaw, name: str | None = None) -> HostedSwitch:
-    return HostedSwitch(UnitVector(np.eye(law.n)), name or law.name)
-
-
-def _output(
-    law: TwistingLaw, switch: HostedSwitch, t: float, eta: Array, sigma: Array, params: Any = None
-) -> Array:
-    s, distance = switch.resolve(t, sigma)
-    return law.u(distance, s, eta)
-
-
-def _rate(switch: HostedSwitch, t: float, eta: Array, sigma: Array, params: Any = None) -> Array:
-    return switch.resolve(t, sigma)[0]
+        return [("gains", f"{self.law.m} inputs x {self.law.n} states")]

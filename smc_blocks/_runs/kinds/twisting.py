@@ -8,7 +8,7 @@ from scipy.integrate import RK45
 
 from ..._base import Array
 from ..._filippov import Switch
-from ..._laws import TwistingLaw, UnitVector
+from ..._laws import TwistingEquations, TwistingLaw
 from ..continuous import follow
 from ..loop import Batch, Loop, Trace
 from ..runner import Runner
@@ -25,13 +25,7 @@ _LONGEST_STEP = 100
 
 class TwistingRunner(Runner):
     def run(self, loop: Loop, T: float) -> Trace:
-        law, switch = self.law, Switch(UnitVector(np.eye(self.law.n)))
-
-        def control(t: float, sigma: Array, eta: Array) -> tuple[Array, Array]:
-            s, distance = switch.resolve(t, sigma)
-            return law.u(distance, s, eta), s
-
-        return follow(loop, T, control, states=law.n)[0]
+        return follow(loop, T, TwistingEquations(self.law, Switch), states=self.law.n)[0]
 
     @property
     def batch(self) -> int:
