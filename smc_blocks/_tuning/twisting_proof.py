@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -34,8 +33,8 @@ _WIDER = 1.4
 _MOST_WIDENINGS = 24
 _NEARLY_IDEAL = 1e3
 """With a zone this many times as wide as the first guess, the sampling has next to no effect."""
-_OVERLOADS = (1.25, 1.6, 2.5, 4.0)
-"""The largest loads that are assumed in turn, until the proof bears one out."""
+_FIRST_OVERLOAD, _OVERLOAD_SPARE, _OVERLOAD_TRIES = 1.25, 1.03, 3
+"""A load is assumed, and then the one that came of it, until the proof bears it out."""
 _ROOM = 0.8
 """A phase must tend to this share of the level at which the next begins, or less."""
 _TIDY = 1e-3
@@ -168,14 +167,19 @@ class _ZoneSearch:
 
     def saturated(self, loop: TwistingLoop) -> tuple[Storage, float]:
         """The storage function for the start, and the load that it allows."""
-        for a, overload in product((self.a, self.a / 4), _OVERLOADS):
-            if loop.reserve.max() < 1 and (U := self.least_load(loop, a, overload)):
+        for a in (self.a, self.a / 4) if loop.reserve.max() < 1 else ():
+            overload = _FIRST_OVERLOAD
+            for _ in range(_OVERLOAD_TRIES):
+                if (U := self.least_load(loop, a, overload)) is None:
+                    break
                 estimate = Estimate(loop, U, overload, False)
                 load = estimate.load(estimate.highest(self.alpha)) * (1 + _TIDY)
                 if load <= overload:
                     return U, max(load, 1.0)
+                overload = _OVERLOAD_SPARE * load
         raise CertificateError(
-            "too little of u_max is left over from the disturbance and the noise"
+            "the proof cannot show that the inputs come off their limits, since the disturbance, "
+            "the noise and the sampling leave too little of u_max"
         )
 
     def least_load(self, loop: TwistingLoop, a: float, overload: float) -> Storage | None:
@@ -183,13 +187,14 @@ class _ZoneSearch:
         n, K = loop.n, loop.K / (1 - loop.reserve[:, None])
         y = 1 / np.linalg.norm(K, axis=1).max()
         rows, I = np.einsum("ji,jk->jik", y * K, y * K), np.eye(n)
-        start = np.array([min(loop.start, np.sqrt(loop.start)), loop.z_d])
+        start = np.array([np.sqrt(loop.start.radius_2(n) / loop.width), loop.z_d])
 
         def goal(U: Storage, bounds: Array) -> tuple[float, list[Array]]:
             above = [bounds[0] * I - U.P[:n, :n], bounds[1] * I - U.P[n:, n:]]
-            ultimate = U.omega(loop, overload, False) / (a * y**2)
-            cost = bounds[:2] @ start / start.sum() + _HASTE * bounds[2] + _HANDOVER * ultimate
-            return cost, [U.P - rows, np.array(above), np.full((1, 1, 1), _ROOM**2 - ultimate)]
+            # Each ultimate bound, squared, as a share of the level that has that load.
+            shares = np.array([U.omega(loop, k, False) / (a * (k * y) ** 2) for k in (overload, 1)])
+            cost = bounds[:2] @ start / start.sum() + _HASTE * bounds[2] + _HANDOVER * shares[0]
+            return cost, [U.P - rows, np.array(above), _ROOM**2 - shares[:, None, None]]
 
         return self.solved(loop, a, overload, False, goal)
 

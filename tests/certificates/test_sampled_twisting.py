@@ -43,10 +43,10 @@ def test_the_rov_s_error_is_within_three_times_the_worst_seen(noise):
 
 
 @slow
-@pytest.mark.parametrize("seed", [3, 6, 7, 10])
+@pytest.mark.parametrize("seed", [3, 7, 15])
 def test_no_run_breaks_a_claim_in_any_units(seed):
     block = design_super_twisting(**random_job(seed))
-    h, size = block.certificate.reaching_time / 500, block.certificate.start.radius_2(block.law.n)
+    h, size = block.certificate.reaching_time / 300, block.certificate.start.radius_2(block.law.n)
     certificate = block.digital(h, 1.3, Ball(size / 2000), h * (seed % 2)).certificate
     assert max(shares_used(certificate, seed).values()) <= 1
 

@@ -40,7 +40,7 @@ class TwistingLoop:
             return 0.0 if region is None else region.radius_2(n) / unit
 
         rate_unit = self.width * self.second
-        self.start = radius(design.start, self.width)
+        self.start = design.start
         self.N = radius(timing.noise, self.width)
         self.noise = np.zeros(n) if timing.noise is None else timing.noise.extent(n) / self.width
         D = radius(design.disturbance, rate_unit)
@@ -49,10 +49,9 @@ class TwistingLoop:
         """A bound on |sigma'|."""
         self.D_lag = D + 3 * self.A2_norm * self.tau
         """A bound on d, with the spread in eta that the lag brings."""
-        inverse = self._inverse_norm()
-        self.z_d = inverse * D
+        self.z_d = self._preimage(design.disturbance) / rate_unit
         """A bound on |inv(A2) d|."""
-        self.ell = inverse * radius(design.disturbance_rate, speed**2)
+        self.ell = self._preimage(design.disturbance_rate) / speed**2
         """A bound on |inv(A2) d'|."""
         K1, K2 = (np.linalg.norm(half, axis=1) for half in np.hsplit(self.K, 2))
         self.reserve = K1 * self.N + K2 * (self.z_d + (2 + self.ages.idle) * self.h)
@@ -62,15 +61,20 @@ class TwistingLoop:
         """The gain from the speed of xi to its change since it was sampled."""
         return self.ages.gain_squared(alpha * self.h) * self.h**2
 
-    def _inverse_norm(self) -> float:
-        """A bound on the norm of inv(A2): it is at most |G| / g, if sym(G A2) >= g I."""
-        A2, size = self.A[:, :, self.n :], self.size[:, :, self.n :]
-        left, _, right = np.linalg.svd(A2.mean(axis=0))
-        G = (left @ right).T  # It turns the mean of A2 into a positive definite matrix.
-        g = np.linalg.eigvalsh(sym(G @ A2)).min() - self.unit * self.n * _norms(size).max()
-        if not g > 0:
+    def _preimage(self, region: Region | None) -> float:
+        """A bound on |inv(A2) d| over a region: it is at most |G d| / g, if sym(G A2) >= g I."""
+        if region is None:
+            return 0.0
+        A2, size, least = self.A[:, :, self.n :], self.size[:, :, self.n :], np.inf
+        left, values, right = np.linalg.svd(A2.mean(axis=0))
+        for G in (right.T @ left.T, right.T / values @ left.T):
+            g = np.linalg.eigvalsh(sym(G @ A2)).min() - self.unit * _norms(np.abs(G) @ size).max()
+            rounding = self.unit * (np.linalg.norm(G) * region.radius_2(self.n)) ** 2
+            if g > 0:
+                least = min(least, np.sqrt(region.max_quadratic(sym(G.T @ G)) + rounding) / g)
+        if least == np.inf:
             raise CertificateError("B K2 may be singular")
-        return float((1 + self.unit) / g)
+        return float(least)
 
 
 def _norms(stack: Array) -> Array:

@@ -6,13 +6,14 @@ from scipy.linalg import eigh
 from ..._base import Array, CertificateError
 from ..proofs import rounding_unit
 from ..sampled import fall_time, lowest
-from ..twisting import reach_on_ellipsoid
+from ..twisting import reach_on_ellipsoid, start_level
 from .inequality import Storage
 from .loop import TwistingLoop
 
 _MEMORY = 40
 """A phase waits this many time constants of the lag. Older samples are bounded crudely."""
 _HANDOVERS = 2.0 ** -np.arange(12)
+_MOST_RUNGS = 12
 _ROUNDING = 1 + 1e-9
 
 
@@ -55,7 +56,8 @@ class Estimate:
     def highest(self, alpha: float) -> float:
         """A bound on y at all times, if no sample has a load above ``overload``."""
         loop = self.loop
-        y = self.c_xi * min(loop.start, np.sqrt(loop.start)) + self.c_z * loop.z_d
+        of_xi = start_level(self.U.P[: loop.n, : loop.n], loop.start) / loop.width
+        y = np.sqrt(of_xi) + self.c_z * loop.z_d
         y = max(y, np.sqrt(self.omega / self.U.a))
         idle = loop.ages.idle * loop.h
         return float(y + idle * self.growth(y, loop.D_lag, loop.ell, alpha) / (2 * y))
@@ -130,9 +132,16 @@ class TwistingPhases:
         top = first.highest(alpha)
         if not first.load(top) * _ROUNDING <= overload:
             raise CertificateError("an input may be overloaded")
-        saturated = TwistingPhase(first, alpha, 0.0, top, top)
-        unsaturated = saturated.then(first.unsaturated, second, alpha)
-        self._phases = [saturated, unsaturated]
+        self._phases = [phase := TwistingPhase(first, alpha, 0.0, top, top)]
+        # As the level falls so does the load, and with it the ultimate bound.
+        for _ in range(_MOST_RUNGS):
+            level = (3 * phase.ultimate + phase.top) / 4
+            if phase.ultimate < first.unsaturated / 2 or not first.unsaturated < level < phase.top:
+                break
+            load = float(np.clip(first.load(level) * _ROUNDING, 1, overload))
+            phase = phase.then(level, Estimate(loop, first.U, load, False), alpha)
+            self._phases.append(phase)
+        self._phases.append(unsaturated := phase.then(first.unsaturated, second, alpha))
         self._phases += [unsaturated.then(second.in_zone, each, alpha) for each in linear]
         self.error: Array = np.min([phase.error for phase in self._phases], axis=0)
         self.sliding = float(unsaturated.time_to(1 / second.c)[0])

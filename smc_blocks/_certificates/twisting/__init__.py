@@ -2,7 +2,7 @@
 
 from .certificate import TwistingCertificate, check_range
 from .cubic import CubicProof
-from .inequalities import Lyapunov, Preimage, decay_terms, margins, reach_on_ellipsoid
+from .inequalities import Lyapunov, Preimage, decay_terms, margins, reach_on_ellipsoid, start_level
 from .proof import Conditions, TwistingProof, least_decay
 from .quadratic import QuadraticProof
 from .turns import TurnsProof
@@ -21,4 +21,5 @@ __all__ = [
     "least_decay",
     "margins",
     "reach_on_ellipsoid",
+    "start_level",
 ]
