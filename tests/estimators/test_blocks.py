@@ -26,7 +26,7 @@ def check(certificate, t, errors, floor=0.0):
     assert (settled <= tol).all()
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, 2, 3])
 def test_a_continuous_differentiator_is_exact_in_python_control(order):
     block = design_differentiator(order, 2)
     loop = ct.interconnect(
@@ -39,7 +39,7 @@ def test_a_continuous_differentiator_is_exact_in_python_control(order):
 
 
 @pytest.mark.parametrize("dt", [None, 0.05])
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, 2, 3])
 def test_a_differentiator_in_bdsim(order, dt):
     block = design_differentiator(order, 2, dt)
 

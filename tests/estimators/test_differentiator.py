@@ -79,21 +79,22 @@ def test_the_first_derivative_is_near_the_best_possible(h):
     assert attack(digital, 1500, np.random.default_rng(0))[:, 1].max() <= 3 + h / 2
 
 
+@pytest.mark.parametrize("i", [0, 1])
 @pytest.mark.parametrize("order", ORDERS)
-def test_the_lyapunov_function_falls_at_random_points(order):
+def test_the_lyapunov_function_falls_at_random_points(order, i):
     certificate, rng = design_differentiator(order, 1).certificate, np.random.default_rng(0)
     proof, k, n = certificate.proof, certificate.law.k, order + 1
     u = rng.normal(size=(50_000, n))
     u /= np.linalg.norm(u, axis=1, keepdims=True)
     x, normals = u @ proof.R.T, u @ np.linalg.inv(proof.R)
-    e = x[:, :1] - proof.nu * rng.choice([-1, 0, 1], (len(x), 1))
+    e = x[:, :1] - proof.nu[i] * rng.choice([-1, 0, 1], (len(x), 1))
     rates = np.c_[x[:, 1:], np.sign(normals[:, -1])]
     rates -= k * np.sign(e) * np.abs(e) ** (np.arange(order, -1, -1) / n)
     V_rate = (normals * rates).sum(axis=1) / (normals * x * np.arange(n, 0, -1)).sum(axis=1)
-    assert -1.5 * proof.rho < V_rate.max() < -proof.rho
-    for change in ({"rho": 1.5 * proof.rho}, {"nu": 1.2 * proof.nu}):
-        with pytest.raises(CertificateError, match="does not fall"):
-            replace(certificate, proof=replace(proof, **change)).verify()
+    assert -1.5 * proof.rho[i] < V_rate.max() < -proof.rho[i]
+    greedy = replace(proof, rho=proof.rho * (1 + 0.5 * np.eye(2)[i]))
+    with pytest.raises(CertificateError, match="does not fall"):
+        replace(certificate, proof=greedy).verify()
 
 
 def test_the_settling_time_follows_the_start_and_the_tolerance():

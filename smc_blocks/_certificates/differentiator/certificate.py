@@ -76,7 +76,7 @@ class DifferentiatorCertificate(BaseCertificate):
                 fits = (self._error_at(middle) <= bounds).all()
                 low, high = (middle, high) if fits else (low, middle)
             if low > 0 or h is None:
-                times.append(ROUND_UP * self.proof.time(self._first, low, h))
+                times.append(ROUND_UP * self.proof.time(self._first, low, self.N / law.bound, h))
         return min(times)
 
     @property
@@ -86,12 +86,13 @@ class DifferentiatorCertificate(BaseCertificate):
         level = (h or 0.0) * (self.law.k[-1] - 1) / (2 * np.linalg.norm(R[-1]) * ROUND_UP)
         if self._floor > level:
             return math.inf
-        return ROUND_UP * (self.proof.time(self._first, level, h) + (h or 0.0))
+        time = self.proof.time(self._first, level, self.N / self.law.bound, h)
+        return ROUND_UP * (time + (h or 0.0))
 
     @property
     def _floor(self) -> float:
         """The level of V below which the noise may hold it up."""
-        return (self.N / self.law.bound / self.proof.nu) ** (1 / len(self.law.k))
+        return float(self.proof.floors(self.N / self.law.bound).min())
 
     @cached_property
     def _first(self) -> float:

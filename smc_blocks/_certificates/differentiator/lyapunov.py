@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq
 
-from ..._base import Array, CertificateError, Immutable, matrix, positive, sym
+from ..._base import Array, CertificateError, Immutable, matrix, positive_each, sym
 from ..._plants import Box
 
 _STRICTNESS = 1e-6
@@ -20,20 +20,20 @@ _MOST_CELLS, _MOST_HALVINGS = 20_000, 20
 class HomogeneousLyapunov(Immutable):
     """V(x) = v, in seconds, on the ellipsoid x[j] = L v^(n - j) (R u)[j] with |u| = 1.
 
-    V falls at the rate ``rho`` wherever the noise is within ``nu`` L V^n.
+    For each i, V falls at the rate ``rho[i]`` wherever the noise is within ``nu[i]`` L V^n.
     """
 
     R: Array
-    rho: float
-    nu: float
+    rho: Array
+    nu: Array
 
     def __post_init__(self) -> None:
         R = matrix(self.R, "R")
         if R.shape != R.T.shape or np.triu(R, 1).any() or R.diagonal().min() <= 0:
             raise ValueError("R must be lower triangular, with a positive diagonal")
         object.__setattr__(self, "R", R)
-        object.__setattr__(self, "rho", positive(self.rho, "rho"))
-        object.__setattr__(self, "nu", positive(self.nu, "nu"))
+        object.__setattr__(self, "rho", positive_each(self.rho, "rho", np.size(self.rho)))
+        object.__setattr__(self, "nu", positive_each(self.nu, "nu", len(self.rho)))
 
     @property
     def weights(self) -> Array:
@@ -45,14 +45,18 @@ class HomogeneousLyapunov(Immutable):
         return np.linalg.solve(self.R, self.weights[:, None] * self.R)
 
     def check(self, k: Array) -> None:
-        """That V falls, for these gains: on every cell of (p, eta, w), halved until it is shown."""
-        n = len(self.R)
-        if len(k) != n or k[-1] <= 1 or np.linalg.eigvalsh(sym(self.G))[0] <= 0:
+        """That V falls at each of its rates, for these gains."""
+        if len(k) != len(self.R) or k[-1] <= 1 or np.linalg.eigvalsh(sym(self.G))[0] <= 0:
             raise CertificateError("the ellipsoids are not nested, or do not fit the gains")
-        size = np.array([(self.R[0, 0] + self.nu) ** (1 / n), 2 * self.nu, 0.0])
-        cells = np.array([[0.0, -self.nu, w] for w in (-1.0, 1.0)])
+        for rho, nu in zip(self.rho, self.nu, strict=True):
+            self._check_rate(k, rho, nu)
+
+    def _check_rate(self, k: Array, rho: float, nu: float) -> None:
+        """On every cell of (p, eta, w), halved until it is shown."""
+        size = np.array([(self.R[0, 0] + nu) ** (1 / len(k)), 2 * nu, 0.0])
+        cells = np.array([[0.0, -nu, w] for w in (-1.0, 1.0)])
         for _ in range(_MOST_HALVINGS):
-            cells = cells[~(self._greatest(k, cells, size) < -_STRICTNESS)]
+            cells = cells[~(self._greatest(k, rho, cells, size) < -_STRICTNESS)]
             if not len(cells):
                 return
             if len(cells) > _MOST_CELLS:
@@ -61,10 +65,10 @@ class HomogeneousLyapunov(Immutable):
             cells = np.concatenate([cells + size * (*at, 0) for at in product((0, 1), repeat=2)])
         raise CertificateError("the Lyapunov function does not fall at its rate, with these gains")
 
-    def _greatest(self, k: Array, cells: Array, size: Array) -> Array:
+    def _greatest(self, k: Array, rho: float, cells: Array, size: Array) -> Array:
         """On each cell, a bound on u'M u + g'u over the unit vectors with u[0] = c (Lemma 2)."""
         n, R = len(k), self.R
-        M = sym(np.linalg.solve(R, np.eye(n, k=1) @ R) + self.rho * self.G)
+        M = sym(np.linalg.solve(R, np.eye(n, k=1) @ R) + rho * self.G)
         lam, U = np.linalg.eigh(M[1:, 1:])
         # The Bernstein coefficients of 1, p, ..., p^n, whose hull holds that curve.
         at, j = np.linspace(0, 1, n + 1)[:, None], np.arange(n + 1)
@@ -93,14 +97,26 @@ class HomogeneousLyapunov(Immutable):
         high = (box * np.linalg.norm(inverse, axis=0) * 2 * len(box)) ** (1 / self.weights)
         return math.exp(brentq(outside, math.log(low.max()), math.log(high.max())))
 
-    def time(self, first: float, last: float, h: float | None) -> float:
-        """How long V takes to fall from one level to another; with a period, by Lemma 4."""
-        if h is None or first <= last:
-            return max(first - last, 0.0) / self.rho
+    def floors(self, noise: float) -> Array:
+        """The level down to which each rate holds, for this N / L."""
+        return (noise / self.nu) ** (1 / len(self.R))
+
+    def time(self, first: float, last: float, noise: float, h: float | None) -> float:
+        """How long V takes to fall from one level to another, at the best rate that holds."""
+        total, floors = 0.0, self.floors(noise)
+        for i in np.argsort(-self.rho):
+            if first > (foot := max(last, floors[i])):
+                total, first = total + self._time_at(self.rho[i], first, foot, h), foot
+        return total if first <= last else math.inf
+
+    def _time_at(self, rho: float, first: float, last: float, h: float | None) -> float:
+        """With a period, by Lemma 4."""
+        if h is None:
+            return float((first - last) / rho)
         least, *_, most = np.linalg.eigvalsh(sym(self.G))
         bend = most * np.linalg.norm(self.G, 2) / least
         levels = np.geomspace(last, first, math.ceil(math.log2(first / last)) + 1)
-        room = np.log1p(self.rho * most * h / levels[:-1]) / most
+        room = np.log1p(rho * most * h / levels[:-1]) / most
         tau = 2 * room / (1 + np.sqrt(1 + 4 * bend * room))
         return h * float(np.ceil(np.diff(levels) / (levels[:-1] * tau)).sum())
 

@@ -138,9 +138,10 @@ Record("pulse", laws.Pulse, "table spacing")
 
 
 def _estimate_claims(certificate: Any, tol: Any) -> Claims:
-    error = certificate.error
-    tol = 2 * error if tol is None else tol
-    return {"error": error, "tol": tol, "settling_time": certificate.settling_time(tol)}
+    """Stored a little weaker than proved: an error that is nearly zero depends on the rounding."""
+    room, tol = (1.01, 2 * certificate.error) if tol is None else (1.0, tol)
+    time = certificate.settling_time(tol)
+    return {"error": room * certificate.error, "tol": tol, "settling_time": room * time}
 
 
 Record("differentiator", laws.DifferentiatorLaw, "k bound period")
