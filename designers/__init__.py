@@ -8,12 +8,13 @@ from ._reaching import design_uvc, design_vsc
 from ._sdp import InfeasibleError, SolverError
 from ._surface import design_surface
 from ._twisting import design_super_twisting
-from ._whole import design_controller
+from ._whole import certify_controller, design_controller
 
 __all__ = [
     "InfeasibleError",
     "SolverError",
     "certify",
+    "certify_controller",
     "design_controller",
     "design_differentiator",
     "design_observer",

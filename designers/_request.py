@@ -2,15 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smc_blocks._base import Array, matrix, number, positive, suggestion, vector, whole
 from smc_blocks._laws import Timing, as_span
-from smc_blocks._plants import Specification, Task, UncertainSystem, as_region
+from smc_blocks._plants import (
+    NonlinearSystem,
+    Specification,
+    Task,
+    UncertainSystem,
+    as_region,
+    as_uncertain,
+)
 
 from ._sdp import InfeasibleError
+
+Named: TypeAlias = ArrayLike | Mapping[str, float]
+"""One number for all the signals, one for each, or a dict by their names."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,12 @@ class Request:
 
 
 def read_request(plant: Any, start: Any, u_max: Any, **given: Any) -> Request:
-    """From a set of plants, and the keywords of ``design_controller`` that describe the job."""
+    """From a set of plants, and the keywords of ``design_controller``. It ignores any others."""
+    plant = plant if isinstance(plant, NonlinearSystem) else as_uncertain(plant, "plant")
+    if not plant.noutputs:
+        raise ValueError(
+            "plant has no outputs: give it an output for each signal that is to settle"
+        )
     task = read_task(plant, start, given)
     sensors, sensor_labels = read_sensors(given["sensors"], plant)
     tol, deadline, overshoot = given["tol"], given["deadline"], given["overshoot"]
@@ -67,7 +83,14 @@ def read_request(plant: Any, start: Any, u_max: Any, **given: Any) -> Request:
 
 def read_task(plant: Any, start: Any, given: dict[str, Any]) -> Task:
     indices = read_disturbance_indices(given["disturbance_indices"], given["disturbance"], plant)
+    if isinstance(start, int | float | list) and start in (0, [0]):
+        start = np.zeros(plant.nstates)
     start = as_region(start, "start", plant.nstates)
+    if not _physical(plant) and given["x_max"] is not None:
+        raise ValueError(
+            "x_max is for states, but plant is a transfer function, whose states have no meaning: "
+            "leave it out, or give a StateSpace"
+        )
     x_max = _read_state_limits(given["x_max"], plant.state_labels)
     extent = start.extent(plant.nstates)
     if x_max is not None and (extent > x_max).any():
@@ -126,10 +149,15 @@ def read_sensors(given: Any, plant: Any) -> tuple[Array, tuple[str, ...]]:
     """The matrix that gives the measurements from [x; y], and their names."""
     n, labels = plant.nstates, [*plant.state_labels, *plant.output_labels]
     if given is None:
-        given = plant.state_labels
+        given = plant.state_labels if _physical(plant) else plant.output_labels
     names = np.array(given, dtype=object).ravel().tolist()
     if not names:
         raise ValueError(f"sensors is empty: give at least one name from {labels}")
+    if not _physical(plant) and not all(one in plant.output_labels for one in names):
+        raise ValueError(
+            f"sensors is {given!r:.60}, but plant is a transfer function, whose states cannot be "
+            f"measured: give names from {plant.output_labels}"
+        )
     if not any(isinstance(one, str) for one in names):
         rows = matrix(given, "sensors")
         rows = rows.T if rows.shape == (n, 1) else rows
@@ -152,6 +180,10 @@ def read_sensors(given: Any, plant: Any) -> tuple[Array, tuple[str, ...]]:
                     "rename one of them in the plant"
                 )
     return np.eye(len(labels))[places], tuple(map(str, names))
+
+
+def _physical(plant: Any) -> bool:
+    return not isinstance(plant, UncertainSystem) or plant.physical_states
 
 
 def each_named(value: Any, name: str, labels: Sequence[str], of: str, default: Any = None) -> Array:

@@ -4,6 +4,7 @@ from ._base import CertificateError, ChatteringError, WiringError
 from ._certificates import (
     Certificate,
     DifferentiatorCertificate,
+    LayerCertificate,
     ObserverCertificate,
     PlantCertificate,
     SampledCertificate,
@@ -46,6 +47,7 @@ __all__ = [
     "DigitalController",
     "FilippovSolver",
     "Hull",
+    "LayerCertificate",
     "NonlinearSystem",
     "ObserverCertificate",
     "PlantCertificate",

@@ -24,12 +24,16 @@ class InfeasibleError(ValueError):
         best_time: float | None = None,
         needed_limit: Array | None = None,
         counterexample: Case | None = None,
+        controller: object = None,
+        share: float | None = None,
     ) -> None:
         super().__init__(message)
         self.least_rho = least_rho
         self.best_time = best_time
         self.needed_limit = needed_limit
         self.counterexample = counterexample
+        self.controller = controller
+        self.share = share
 
 
 class SolverError(RuntimeError):

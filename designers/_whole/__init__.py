@@ -1,5 +1,5 @@
 """A whole controller for an uncertain state-space plant."""
 
-from .design import design_controller
+from .design import certify_controller, design_controller
 
-__all__ = ["design_controller"]
+__all__ = ["certify_controller", "design_controller"]

@@ -3,6 +3,8 @@
 from .base import ROUND_UP, BaseCertificate, tolerances
 from .certificate import Certificate, switching_adds_nothing
 from .differentiator import DifferentiatorCertificate, HomogeneousLyapunov
+from .layer import Evidence as LayerEvidence
+from .layer import LayerCertificate, Margins
 from .observer import (
     ErrorSystem,
     InvariantEllipsoid,
@@ -77,7 +79,10 @@ __all__ = [
     "HomogeneousLyapunov",
     "InvariantEllipsoid",
     "LastArrival",
+    "LayerCertificate",
+    "LayerEvidence",
     "Lyapunov",
+    "Margins",
     "Norm",
     "ObserverCertificate",
     "ObserverTask",

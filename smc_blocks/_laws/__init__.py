@@ -1,6 +1,6 @@
 """Control laws, their digital steps, and the loops that they close."""
 
-from .controller import Controller
+from .controller import Controller, Layer
 from .controller_step import ControllerStep
 from .differentiator import (
     MAX_DIFFERENTIATOR_ORDER,
@@ -46,6 +46,7 @@ __all__ = [
     "DifferentiatorStep",
     "Equations",
     "Law",
+    "Layer",
     "LinearPlant",
     "NonlinearPlant",
     "ObserverEquations",

@@ -32,6 +32,16 @@ class Pulse(Immutable):
         """The samples that it lasts."""
         return len(self.table) * self.spacing
 
+    @property
+    def knots(self) -> Array:
+        """Their samples, with the one at which it ends."""
+        return self.spacing * np.arange(len(self.table) + 1)
+
+    def at(self, samples: Array) -> Array:
+        """(sample, signal, amplitude), for samples from its start on."""
+        weights = 1 - np.abs(samples[:, None] / self.spacing - np.arange(len(self.table)))
+        return np.tensordot(np.maximum(weights, 0), self.table, 1)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Planner(Immutable):

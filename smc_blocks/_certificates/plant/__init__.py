@@ -3,7 +3,7 @@
 ``docs/proofs/reaching-phase.md`` gives the proof in the same letters, and numbers its lemmas.
 """
 
-from .actuators import Actuator, PlantSampling, check_delay, latency
+from .actuators import MAX_PLANT_DELAY, Actuator, PlantSampling, check_delay, latency
 from .analysis import NEEDS_INPUT, PASSES_X_MAX, Effort, Findings, analyse
 from .cases import Held
 from .cells import ROUNDING, Cells, Cover, leading
@@ -11,6 +11,7 @@ from .certificate import PlantCertificate
 from .linear import Unproved
 
 __all__ = [
+    "MAX_PLANT_DELAY",
     "NEEDS_INPUT",
     "PASSES_X_MAX",
     "ROUNDING",

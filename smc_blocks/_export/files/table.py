@@ -133,6 +133,17 @@ Record(
 Record("controller step", laws.ControllerStep, "law period")
 Record("planner", laws.Planner, "first later stride r_min r_max step")
 Record("pulse", laws.Pulse, "table spacing")
+Record(
+    "layer certificate",
+    certificates.LayerCertificate,
+    "law specification timing recovers evidence",
+    proved=Proved(1, of_whole_plant),
+)
+Record(
+    "layer evidence",
+    certificates.LayerEvidence,
+    "directions normals period times paired cuts gain gain_cuts further delay_cuts",
+)
 
 # Differentiators and observers
 

@@ -1,0 +1,165 @@
+"""Search for a controller, prove it, and search again with more to spare if the proof fails."""
+
+import numpy as np
+from scipy.linalg import expm
+
+from smc_blocks._base import Array, progress, up, warn
+from smc_blocks._certificates import LayerCertificate, layer
+from smc_blocks._laws import Controller
+from smc_blocks._plants import box_around
+from smc_blocks._tuning import GAIN_MARGIN, Goals, Unproved, analysis_for, prove
+
+from .._request import Request
+from .._sdp import InfeasibleError
+from .equilibria import check_possible
+from .search import Search
+from .tuning import Design
+
+_ATTEMPTS = 4
+_NEARLY = 0.08
+"""A design that breaks its constraints by no more than this is worth a proof."""
+_PROOF_ROOM = 1.2
+"""A deadline is designed for as this much sooner."""
+_LOAD_ROOM = 1.3
+"""A load's estimate may go this far past the most that it was seen to need."""
+_RECOVERY = 3
+_ALONE_POINTS = 64
+
+_CAUSES = {
+    "stable": "keeps every plant stable. Sample faster, shorten the delay or narrow the bounds",
+    "noise": "keeps the sensors' noise from moving the outputs past tol. Give a wider tol",
+    "limits": "keeps every input within u_min and u_max. Widen them, or give a smaller start, "
+    "reference or disturbance",
+    "x_max": "keeps every state within x_max. Widen it, or give a smaller start, reference or "
+    "disturbance",
+    "tol": "holds every output within tol, as the sensors do not show it closely enough. Measure "
+    "the outputs themselves, or give a wider tol",
+    "overshoot": "keeps to that overshoot, which counts what the noise and the disturbance add. "
+    "Allow more",
+    "cells": "could be proved on the whole polytope, though none failed at its corners. Narrow the "
+    "bounds, fix the parameters that matter least, or give delay as a narrower pair (low, high)",
+}
+
+
+def design_in_layer(request: Request) -> LayerCertificate:
+    """The best controller that is found, with its certificate."""
+    check_possible(request)
+    with np.errstate(all="ignore"), progress("designing", unit="step") as bar:
+        search = Search(request, bar.update)
+        certificate = None
+        if request.deadline is not None:
+            certificate = _gentlest(search, request.deadline)
+        certificate = certificate or _proved(search, search.begin(), None)
+    time = certificate.settling_time(search.aims.tol, True)
+    if request.deadline is not None and time > request.deadline:
+        raise InfeasibleError(
+            f"deadline is {request.deadline:g} s, but the fastest controller that was found is "
+            f"proved to settle only by {up(time)} s: give at least that, or wider limits",
+            best_time=time,
+        )
+    _announce(certificate, search.aims.tol, time)
+    return certificate
+
+
+def _gentlest(search: Search, deadline: float) -> LayerCertificate | None:
+    """None if the deadline leaves no room to be gentle."""
+    try:
+        return _proved(search, search.begin(deadline / _PROOF_ROOM), deadline, attempts=2)
+    except InfeasibleError:
+        return None
+
+
+def _proved(
+    search: Search, design: Design, deadline: float | None, attempts: int = _ATTEMPTS
+) -> LayerCertificate:
+    request, kind = search.request, "cells"
+    for _ in range(attempts):
+        design, kind = search.finish(design, _NEARLY)
+        if kind:
+            break
+        try:
+            law, aims = _with_loads_limited(search, design), search.aims
+            analysis = analysis_for(request.specification, law, request.timing, aims.recovers)
+            return prove(analysis, Goals(deadline, request.overshoot), aims.tol)
+        except Unproved as error:
+            kind = (
+                "cells"
+                if error.points is None
+                else "limits"
+                if error.kind == "layer"
+                else error.kind
+            )
+            search.learn(error)
+    raise InfeasibleError(f"no controller was found that {_CAUSES[kind]}")
+
+
+def _with_loads_limited(search: Search, design: Design) -> Controller:
+    """The estimates of the loads may go somewhat past what any corner needs, and no further.
+
+    That is what keeps a stall from winding anything up.
+    """
+    request, model, aims = search.request, search.model, search.aims
+    analysis = analysis_for(request.specification, aims.law(design), request.timing, aims.recovers)
+    corners, most = analysis.corners(), np.zeros(model.loads)
+    for gain in (1, GAIN_MARGIN[0]) if request.timing and model.loads else (1,):
+        corners.low[:, layer.GAIN] = corners.high[:, layer.GAIN] = gain
+        seen = np.abs(analysis.bound(corners).ranges[..., analysis.signals[3]][..., model.m :])
+        most = np.maximum(most, np.nan_to_num(seen, posinf=0).max(axis=(0, 1, 2)))
+    return aims.law(design, np.where(most > 0, _LOAD_ROOM * most, 1.0))
+
+
+def _announce(certificate: LayerCertificate, tol: Array, time: float) -> None:
+    """Warn of each way in which the design falls short of what a user would expect."""
+    margins, period = certificate.margins, certificate.period
+    if period and (
+        margins.gain[0] > GAIN_MARGIN[0]
+        or margins.gain[1] < GAIN_MARGIN[1]
+        or margins.delay < period
+    ):
+        warn(
+            f"the usual margins could not be kept: the loop is proved stable only with actuators "
+            f"{margins.gain[0]:g} to {margins.gain[1]:g} times as strong, or {margins.delay:g} s "
+            "more delay. Sample faster, or narrow the bounds"
+        )
+    recovery = certificate.recovery_time(tol)
+    if (
+        certificate.specification.variations == ("constant",) * 2
+        and recovery > _RECOVERY * time > 0
+    ):
+        warn(
+            "after a step of r and of the disturbance across their whole ranges, the loop is "
+            + (
+                f"proved to recover only by {up(recovery)} s"
+                if recovery < np.inf
+                else "not proved to keep its limits"
+            )
+            + f", though it settles from its start by {up(time)} s"
+        )
+    if 0 < (alone := _left_alone(certificate, tol, time)) <= time:
+        warn(
+            f"the controller is proved to settle by {up(time)} s, but with no input at all the "
+            f"plant settles in about {alone:.3g} s. Give it stronger inputs, or leave it alone"
+        )
+
+
+def _left_alone(certificate: LayerCertificate, tol: Array, time: float) -> float:
+    """About when the corners settle with their actuators idle; inf unless that is by 2 ``time``."""
+    task, law = certificate.task, certificate.law
+    plants = layer.open_loop(certificate.specification)
+    middle, half = (
+        np.concatenate(parts)
+        for parts in zip(
+            box_around(task.start, task.n),
+            (np.r_[np.clip(0, law.u_min, law.u_max), 1], np.zeros(law.m + 1)),
+            task.r,
+            task.w,
+            strict=True,
+        )
+    )
+    rates = layer.stacked(plants[:, : task.n], np.zeros((len(middle) - task.n, len(middle))))
+    step, errors, last = expm(rates * 2 * time / _ALONE_POINTS), plants[:, -len(tol) :], 0
+    for k in range(_ALONE_POINTS + 1):
+        if not (np.abs(errors @ middle) + np.abs(errors) @ half <= tol).all():
+            last = k + 1
+        errors = errors @ step
+    return np.inf if last > _ALONE_POINTS else 2 * time * last / _ALONE_POINTS

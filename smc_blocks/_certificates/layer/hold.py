@@ -1,0 +1,121 @@
+"""What the plants of a cell do over one period, behind the hold, the delay and the lag."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import Array
+from .cells import DELAY, GAIN, LAG, Cells, Hull
+from .quadratic import Monomials, Quadratic, flow
+
+
+class Shape(NamedTuple):
+    """A plant's matrix has the rows [x'; sensors; watched] and the columns [x; u; w]."""
+
+    n: int
+    m: int
+    sensors: int
+    lags: int
+    """m if the actuators may lag, or else 0."""
+
+
+class Sampled(NamedTuple):
+    """[x; lam] at the next sample, the sensors and the watched signals, as Z v.
+
+    v = [x; lam; u; du; w]. The command in force at the sample is u, and it changes by du within
+    the period. The actuators give u + lam.
+    """
+
+    Z: Quadratic
+    between: Array
+    """The watched signals are within this times |v - v_eq| of the chord between two samples."""
+    wobble: Array
+    """If w moves within the period, each row is off by at most this times how far it moves."""
+    vanishing: Array
+    """The part of Z's rest that is due to a lag that may be zero. It only guides the search."""
+
+
+def sample(
+    hull: Hull, cells: Cells, shape: Shape, period: float, paired: Collection[int] = ()
+) -> Sampled:
+    """Lemmas 2 and 3 of the proof. The products of the coordinates ``paired`` are kept."""
+    n, m, sensors, lags = shape
+    count = cells.low.shape[1]
+    wide = np.flatnonzero((cells.high > cells.low).any(axis=0)).tolist()
+    monomials = Monomials(
+        tuple(sorted(wide, key=lambda c: c not in paired)), len({*wide} & {*paired})
+    )
+    plants = _plants(hull, cells, monomials, slice(n, n + m))
+    rows, columns = hull.mean.shape
+    size, states, identity = columns + lags, n + lags, np.eye(columns + lags)
+    # Each of these takes its part from [x; lam; u; w], and ``own`` takes the plant's columns.
+    x, lam, u, w = np.split(identity, np.cumsum([n, lags, m]))
+    own, on_lam = np.vstack([x, u + lam if lags else u, w]), lam.T @ lam
+    X = plants.between(x.T @ np.eye(n, rows), own)
+    shortest, longest = cells.low[:, LAG, None, None], cells.high[:, LAG, None, None]
+    if lags:
+        # A lag that may be zero is modelled at its longest.
+        quick, slow = 1 / np.where(shortest > 0, shortest, longest), 1 / longest
+        slopes = {count + LAG: (slow - quick) / 2 * on_lam}
+        X += Quadratic.of(monomials, -(quick + slow) / 2 * on_lam, slopes)
+
+    # du acts for a time between ``least`` and ``least + span``.
+    least = period * (cells.whole + 1 - cells.high[:, DELAY])
+    span = period * (cells.high[:, DELAY] - cells.low[:, DELAY])
+    (held, D, W), first, more = (flow(X.scaled(time)) for time in (period, least, span))
+    share = Quadratic.of(monomials, 0 * D + identity / 2, {count + DELAY: identity / 2})
+    chord = (share @ more.M.shifted(-identity)).shifted(identity)
+    chord.rest[:] += more.D
+    # A series is the tighter of the two, unless a mode is much faster than the span.
+    series = flow(share @ X.scaled(span)).M
+    better = series.rest < chord.rest
+    terms = np.where(better[:, None], series.terms, chord.terms)
+    late = first.M @ Quadratic(monomials, terms, np.where(better, series.rest, chord.rest))
+
+    # v has du besides, which moves the command at once and the actuators only through the lag.
+    parts = np.eye(size + m)
+    now, du = np.delete(parts, np.s_[states + m : states + 2 * m], 0), parts[states + m :][:m]
+    change = (u.T - lam.T if lags else u.T) @ du
+    following = np.eye(states + rows - n, states) @ np.eye(states, size)
+    read = np.eye(states + rows - n, rows, n - states) * (np.arange(rows) >= n)
+    Z = (
+        held.between(following, now)
+        + late.between(following, change)
+        + plants.between(read, own @ now)
+    )
+    vanishing, moved = (
+        0 * Z.rest,
+        D @ now + (held.shifted(-identity).bound + 2 * D) @ np.abs(change),
+    )
+    if lags:
+        pushed = (shortest == 0) * longest * (x.T @ x @ (identity + W) @ x.T @ x @ X.bound @ on_lam)
+        left = [
+            (shortest == 0) * np.exp(-time / longest) * on_lam
+            for time in (period, least[:, None, None])
+        ]
+        vanishing = following @ ((pushed + left[0]) @ now + (pushed + left[1]) @ np.abs(change))
+        Z.rest[:] += vanishing
+        moved += 2 * pushed @ (now + np.abs(change))
+
+    watched, on_w = plants.bound[:, n + sensors :], plants.bound[..., n + m :]
+    between = watched[..., :n] @ moved[:, :n] + watched[..., n : n + m] @ (
+        du + lam @ now if lags else du
+    )
+    drift = period * W[:, :states, :n] @ on_w[:, :n]
+    stray = watched[..., :n] @ (period * on_w[:, :n] + 2 * drift[:, :n])
+    return Sampled(
+        Z, between, np.concatenate([drift, on_w[:, n : n + sensors], stray], 1), vanishing
+    )
+
+
+def _plants(hull: Hull, cells: Cells, monomials: Monomials, driven: slice) -> Quadratic:
+    """The continuous plants of each cell, with their actuators scaled by its gain."""
+    middle, half = (cells.high + cells.low) / 2, (cells.high - cells.low)[..., None, None] / 2
+    centre = hull.mean + np.tensordot(middle[:, :DELAY], hull.directions, 1)
+    slopes = {c: half[:, c] * direction for c, direction in enumerate(hull.directions)}
+    identity = np.eye(hull.mean.shape[1])
+    on_u = identity[:, driven] @ identity[driven]
+    gain = identity + (middle[:, GAIN, None, None] - 1) * on_u
+    scaling = Quadratic.of(monomials, gain, {middle.shape[1] + GAIN: half[:, GAIN] * on_u})
+    return Quadratic.of(monomials, centre, slopes) @ scaling

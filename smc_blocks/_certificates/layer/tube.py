@@ -1,0 +1,188 @@
+"""A cell's responses as polynomials in its coordinates, and a bound on what those leave out."""
+
+import numpy as np
+
+from ..._base import Array, transposed
+from .feedback import Feedback, coarse
+from .loop import stacked
+from .responses import summed, tabulate
+from .scenarios import Columns, Scenario, Steps
+
+_PASSES = 9
+_SLACK = 1e-7
+"""Every bound is widened by this share of its signal's size, for rounding."""
+
+
+class Tube:
+    """Lemmas 7 to 9 of the proof. Arrays are (time or interval, cell, column, output), or less."""
+
+    def __init__(
+        self, feedback: Feedback, columns: Columns, times: Array, feedforward: Array | None
+    ) -> None:
+        self.feedback, self.times, centre = feedback, times, feedback.centre
+        (cells, order, _), monomials, moving = centre.A.shape, centre.monomials, list(centre.moving)
+        J, signals = feedback.J, centre.signals
+        self.signals, self.q = slice(signals), slice(signals, None)
+        self.v = slice(signals, signals + len(moving))
+
+        def widened(rows: Array) -> Array:
+            """[z+; y], with every output of the feedback in place of y."""
+            return stacked(rows[:, :order], feedback.outputs @ rows[:, order:])
+
+        # The loop as a polynomial: [z+; y] on [z; w; f]. A sensor's p passes through v once more.
+        on_p, w = widened(centre.on_p), slice(order, order + centre.on_w.shape[2])
+        p = centre.M @ centre.v[:, None]
+        p += monomials.product(centre.M, centre.v_on_p[:, None] @ p)
+        loop = on_p[:, None] @ p
+        loop[:, 0] = widened(
+            np.concatenate([stacked(centre.A, centre.C), centre.on_w, centre.on_f], 2)
+        )
+
+        # The equilibrium of each column. Each pass makes one more degree of it right.
+        settle = np.linalg.inv(np.eye(order) - centre.A)
+        at_rest = np.zeros((cells, monomials.count, w.stop, len(columns.w)))
+        at_rest[:, 0, w] = columns.w.T
+        for _ in range(3):
+            z = at_rest[:, :, :order]
+            z += settle[:, None] @ (monomials.product(loop[:, :, :order, : w.stop], at_rest) - z)
+        final = np.moveaxis(monomials.product(loop[:, :, order:, : w.stop], at_rest), 3, 1)
+        self.final = monomials.middle @ final[..., :signals]
+
+        # What the polynomial drops is an input of the feedback.
+        rows, linear = centre.E.shape[1], len(monomials.coordinates)
+        on_v = monomials.tails(feedback.rest) + centre.E[:, None]
+        tails = np.zeros((cells, monomials.count, on_p.shape[1] - order, J.shape[1]))
+        tails[:, :, self.v, :rows] = transposed(on_v[..., moving])
+        tails[:, :, self.v.stop :, rows:] = monomials.dropped[:, monomials.linear, None] * np.eye(
+            linear
+        )
+        cause = np.abs(final).reshape(*final.shape[:2], -1) @ tails.reshape(cells, -1, J.shape[1])
+        steady = np.delete(on_v[:, 0], moving, 2) @ np.delete(
+            np.abs(centre.v[..., w] @ columns.w.T), moving, 1
+        )
+        cause[..., :rows] += transposed(steady)
+        B = on_p[:, :order] @ feedback.inputs
+        static = np.abs(loop[:, 0, order:, :order] @ settle @ B + on_p[:, order:] @ feedback.inputs)
+        self.p_bar = cause @ transposed(np.linalg.inv(np.eye(J.shape[1]) - J @ static[:, self.q]))
+        self.final_remainder = self.p_bar @ transposed(static)
+
+        A, C = _with_feedforward(loop, order, w)
+        start = np.zeros((*final.shape[:3], A.shape[2]))
+        start[..., :order] = -np.moveaxis(at_rest[:, :, :order], 3, 1)
+        start[:, :, 0, :order] += transposed(centre.start)
+        leak = np.zeros((cells, monomials.count, on_p.shape[1], C.shape[2]))
+        leak[..., self.v] = np.abs(on_p[:, None] @ centre.M[..., moving])
+        watched = np.ascontiguousarray(final[..., :signals])
+        self.table = table = tabulate(
+            monomials, A, C, start, watched, tails, leak, feedback.G, times, feedforward
+        )
+
+        # The sum over all time of each column's transient, remainder included.
+        self.size, ever = np.abs(table.value) + table.spread, np.zeros(1, dtype=int)
+        unsettled = self.p_bar @ transposed(feedback.G.total @ np.abs(settle @ B))
+        cause = summed(table.cause, table.cause_bend, times, ever)[0] + unsettled[
+            ..., self.q
+        ] @ transposed(J)
+        self.gain = transposed(feedback.inverse) @ feedback.H.sum(axis=1)
+        self.total = summed(self.size, table.bend, times, ever)[0] + unsettled + cause @ self.gain
+
+    def allowance(self, scenario: Scenario) -> Array:
+        """All but the polynomial's chord, for each signal on each interval, between samples too."""
+        centre, table, count = self.feedback.centre, self.table, self.final.shape[1]
+        settled, moved = (
+            np.bincount(scenario.column, abs(k), count) for k in (scenario.a, scenario.b)
+        )
+        bend, wobble = moved @ table.bend, (centre.wobble @ scenario.wobble)[:, None]
+        lasting = scenario.weight @ self.total + (wobble @ self.gain[:, : wobble.shape[2]])[:, 0]
+        allowance, size = bend + self._remainder(moved) + lasting, moved @ self.size
+        between = _each(centre.between, _either_end(size[..., self.v]) + allowance[..., self.v])
+        between += centre.wobble_between @ scenario.wobble + centre.direct @ scenario.slew
+        allowance = (allowance + settled @ self.final_remainder)[..., self.signals]
+        allowance[..., : between.shape[2]] += between
+        return allowance + _SLACK * (
+            size.max(axis=0)[:, self.signals] + settled @ np.abs(self.final)
+        )
+
+    def band(self, scenario: Scenario, allowance: Array) -> Array:
+        """(cell, side, interval, signal): the least and the greatest value of each signal."""
+        value, spread = self.generators(scenario)
+        radius = np.ones(value.shape[2] - 1) @ np.abs(value[:, :, 1:]) + spread
+        low, high = (_either_end(side * value[:, :, 0] + radius) + allowance for side in (-1, 1))
+        return np.moveaxis(np.stack([-low, high]), 2, 0)
+
+    def overshoot(self, scenario: Scenario, allowance: Array, steps: Steps, first: int) -> Array:
+        """The most that an output passes r, as a share of its step. ``first`` is the row of e."""
+        value, spread = self.generators(scenario)
+        worst = np.zeros(value.shape[1])
+        for j, step, weights in steps.slices():
+            e = value[..., first + j] @ weights.T
+            past = (
+                np.sign(step) * e[..., 0] + np.abs(e[..., 1:]).sum(axis=2) + spread[..., first + j]
+            )
+            past = _either_end(past) + allowance[..., first + j]
+            worst = np.maximum(worst, past.max(axis=0) / abs(step))
+        return worst
+
+    def generators(self, scenario: Scenario) -> tuple[Array, Array]:
+        """The middle of each generator's part of the signals, and the sum of all their spreads."""
+        table, (column, a, b, *_), count = self.table, scenario, self.final.shape[1]
+        chosen = np.eye(count)[column]
+        value = (b[:, None] * chosen) @ table.value[..., self.signals] + (
+            a[:, None] * chosen
+        ) @ self.final
+        spread = (a * b != 0) @ chosen @ table.whole_spread + (
+            b == 0
+        ) @ chosen @ table.whole_spread[-1]
+        return value, spread + (a == 0) @ chosen @ table.spread[..., self.signals]
+
+    def _remainder(self, moved: Array) -> Array:
+        """Equation (march): a bound on the remainder's transient, on each interval."""
+        J, H, places = self.feedback.J, self.feedback.H, coarse(self.times)
+        cause = _either_end(moved @ self.table.cause) + moved @ self.table.cause_bend
+        cause = np.maximum.reduceat(cause, places).swapaxes(0, 1)
+        # From a time in interval k, a lag in interval l reaches back to these intervals.
+        # The first stands for all time before the start, when the transient of pi is -p_bar.
+        edges = self.times[places]
+        ends = np.r_[edges[1:] - 1, np.inf]
+        oldest, newest = (
+            np.searchsorted(edges, t, side="right")
+            for t in (edges[:, None] - ends - 1, ends[:, None] + 1 - edges)
+        )
+        before = (moved @ self.p_bar)[:, None]
+        always = np.maximum(cause.max(axis=1, keepdims=True), before) @ transposed(
+            self.feedback.inverse
+        )
+        pi, H = always.repeat(len(places), axis=1), H.reshape(len(H), -1, H.shape[3])
+        level = np.log2(newest - oldest + 1).astype(int)
+        for _ in range(_PASSES):
+            # Maxima over runs of 1, 2, 4 and so on intervals. Two of one length cover any run.
+            runs = [np.concatenate([before, pi], axis=1)]
+            for k in range(level.max()):
+                runs.append(np.maximum(runs[-1], np.roll(runs[-1], -(2**k), axis=1)))
+            largest = np.stack(runs, axis=1)
+            reached = np.maximum(
+                largest[:, level, oldest], largest[:, level, newest + 1 - 2**level]
+            )
+            remainder = reached.reshape(len(H), len(places), -1) @ H
+            pi = cause + remainder[..., self.q] @ transposed(J)
+        return np.repeat(remainder.swapaxes(0, 1), np.diff(places, append=len(self.times)), axis=0)
+
+
+def _each(matrices: Array, vectors: Array) -> Array:
+    """Each cell's matrix times its vectors (time, cell, entry)."""
+    return (vectors.swapaxes(0, 1) @ transposed(matrices)).swapaxes(0, 1)
+
+
+def _either_end(values: Array) -> Array:
+    """From a bound at each time, one on the chord over each interval."""
+    return np.maximum(values[:-1], values[1:])
+
+
+def _with_feedforward(loop: Array, order: int, w: slice) -> tuple[Array, Array]:
+    """From [z+; y] on [z; w; f], A and C of a free system whose last states are f and its slope."""
+    count = loop.shape[3] - w.stop
+    chosen = np.insert(np.eye(order + count, order + 2 * count), [order] * (w.stop - order), 0, 0)
+    A, C = np.split(loop @ chosen, [order], axis=2)
+    A = stacked(A, np.zeros((2 * count, order + 2 * count)))
+    A[:, 0, order:, order:] = np.eye(2 * count) + np.eye(2 * count, k=count)
+    return A, C
