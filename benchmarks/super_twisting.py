@@ -147,8 +147,9 @@ def _against_pi(block: Any, T: float = 3) -> list[float]:
 
 
 def digital() -> None:
-    periods = (0.008, 0.004, 0.002, 0.001)
-    table("Final error over L h^2", "Delay", *(f"h = {1e3 * h:g} ms" for h in periods))
+    periods = (0.004, 0.002)
+    forms = [(form, h) for form in ("digital", "damped") for h in periods]
+    table("Final error over L h^2", "Delay", *(f"`{form}`, {1e3 * h:g} ms" for form, h in forms))
     for label in (ONE_CHANNEL, PUSHED_SERVO, PUSHED_ROV):
         block = designed(label)[0]
         claim = block.certificate
@@ -156,33 +157,34 @@ def digital() -> None:
         pushed = _sway(claim.B.n, claim.disturbance.radius, L)[1]
         x0 = claim.start.farthest(np.ones((len(B), claim.B.n)))
         for delay in (0, 1):
-            runs = [
-                sampled_runs(block.digital(h, delay), B, x0, T, pushed, delay)[0] for h in periods
-            ]
-            errors = [np.linalg.norm(sigma[len(sigma) // 2 :], axis=1).max() for sigma in runs]
-            row(label, delay, *(e / L / h**2 for e, h in zip(errors, periods, strict=True)))
+            errors = []
+            for form, h in forms:
+                sigma = sampled_runs(getattr(block, form)(h, delay), B, x0, T, pushed, delay)[0]
+                errors.append(np.linalg.norm(sigma[len(sigma) // 2 :], axis=1).max() / L / h**2)
+            row(label, delay, *errors)
 
 
 def choosing() -> None:
     """The ROV of ``diagrams/rov_current.py`` at 200 Hz with one sample of delay, at each vertex."""
     h, T, noise, job = 0.005, 6.0, 1e-3, JOBS[PUSHED_ROV]
     relay, unit = (design(*job[:5]) for design in (design_vsc, design_uvc))
+    layered, twisting = relay.with_layer(rov_current.LAYER), designed(PUSHED_ROV)[0]
     blocks = {
-        "relay, explicit": (relay, True),
-        "relay, layer of 0.1": (relay.with_layer(rov_current.LAYER), True),
-        "relay, implicit": (relay, False),
-        "unit vector, implicit": (unit, False),
-        "super-twisting, implicit": (designed(PUSHED_ROV)[0], False),
+        "relay, explicit": (relay, relay.digital(h, 1, explicit=True)),
+        "relay, layer of 0.1": (layered, layered.digital(h, 1, explicit=True)),
+        "relay, implicit": (relay, relay.digital(h, 1)),
+        "unit vector, implicit": (unit, unit.digital(h, 1)),
+        "super-twisting, certified": (twisting, twisting.digital(h, 1)),
+        "super-twisting, damped": (twisting, twisting.damped(h, 1)),
     }
     x0, smooth = np.tile(ROV_START, (len(ROV), 1)), _sway(3, 0.5, 0.5)[1]
     cases = [(smooth, 0.0), (smooth, noise), (lambda t: 0.5 / np.sqrt(3) * abs(t - 0.75 * T), 0.0)]
     table(
         "Law", "Ideal guarantee", "Error", "Travel", "Error, noise", "Travel, noise", "Error, jump"
     )
-    for label, (block, explicit) in blocks.items():
+    for label, (block, step) in blocks.items():
         cells = []
         for pushed, size in cases:
-            step = block.digital(h, 1, explicit=explicit)
             sigma, u = (
                 a[len(a) // 2 :]
                 for a in sampled_runs(step, ROV.vertices, x0, T, pushed, 1, 0, size)

@@ -74,16 +74,16 @@ def attack(certificate: Any, duration: float, seed: int = 0, count: int = 48) ->
     memory, zero = int(_MEMORY * np.sqrt(width) / gain / h), np.zeros((count, n))
     aim, tiny = np.eye(n)[np.arange(count) % n], 1e-6 * width
 
-    def worst(kick: Callable[[int, Array], tuple[Array, Array]]) -> Array:
+    def worst(kick: Callable[[Array, int], tuple[Array, Array]]) -> Array:
         """By time, run and channel: the direction that most raises aim'sigma at the end."""
-        paths = [loops.run(zero, memory, lambda k, e=e: kick(k, e))[0] for e in tiny * np.eye(n)]
+        paths = [loops.run(zero, memory, partial(kick, e))[0] for e in tiny * np.eye(n)]
         return np.einsum("jtri,ri->trj", np.array(paths)[:, ::-2], aim)
 
     noises, rates = np.zeros((2, memory, count, n))
     if certificate.noise is not None:
-        noises = certificate.noise.farthest(worst(lambda k, e: (e * (k == 0), zero)))
+        noises = certificate.noise.farthest(worst(lambda e, k: (e * (k == 0), zero)))
     if design.disturbance_rate is not None:
-        rates = design.disturbance_rate.farthest(worst(lambda k, e: (zero, e)))
+        rates = design.disturbance_rate.farthest(worst(lambda e, k: (zero, e)))
     start, d = design.start.farthest(rng.normal(size=(count, n))), zero
     if design.disturbance is not None:
         d = design.disturbance.farthest(start * rng.choice([1, 1, -1], (count, 1)))

@@ -1,4 +1,4 @@
-"""The quadratic proof as a convex problem, in the letters of ``docs/super-twisting.md``.
+"""The quadratic proof as a program, in the letters of ``docs/proofs/super-twisting.md``.
 
 It is bilinear: in the gain and the Lyapunov data, and in a and P. With a radius of zero the gain
 and a are held, and the problem is exact. Otherwise each product is linearised about a centre.

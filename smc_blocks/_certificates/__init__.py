@@ -40,9 +40,9 @@ from .proofs import (
 )
 from .sampled import Dissipation, Phases, SampledCertificate, SampledLoop
 from .sampled_twisting import (
-    Estimate,
     SampledTwistingCertificate,
     Storage,
+    StorageBounds,
     TwistingLoop,
     dissipation,
 )
@@ -74,7 +74,6 @@ __all__ = [
     "Dissipation",
     "Ellipsoid",
     "ErrorSystem",
-    "Estimate",
     "Faces",
     "HomogeneousLyapunov",
     "InvariantEllipsoid",
@@ -98,6 +97,7 @@ __all__ = [
     "SampledLoop",
     "SampledTwistingCertificate",
     "Storage",
+    "StorageBounds",
     "Theorem1",
     "Theorem2",
     "TurnsProof",

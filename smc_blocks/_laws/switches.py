@@ -52,8 +52,8 @@ class Law(Immutable, ABC):
 
     def s(self, sigma: Array, width: float | Array | None = None) -> Array:
         """The switching function, linear within ``width`` (by default the layer) of the surface."""
-        floor = (self.layer or 0.0) if width is None else width
-        size = np.maximum(self.size(sigma), floor)
+        least = (self.layer or 0.0) if width is None else width
+        size = np.maximum(self.size(sigma), least)
         return sigma / np.where(size > 0, size, 1.0)
 
     def check_fits(self, B: Polytope) -> None:

@@ -5,6 +5,7 @@ from .layer import GAIN_MARGIN, Goals, Unproved, analysis_for, grid, hull_for, p
 from .observer_gains import observer_for
 from .plant import cover_of
 from .sampling import certify_sampling
+from .twisting_damping import damped_twisting
 from .twisting_proof import digital_twisting
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "certify_sampling",
     "check_undelayed",
     "cover_of",
+    "damped_twisting",
     "digital_form",
     "digital_twisting",
     "grid",

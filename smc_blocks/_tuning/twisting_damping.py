@@ -1,16 +1,15 @@
 """Damp the implicit super-twisting step to suit a polytope, a delay, a lag and noise.
 
-The choice rests on the poles of the step's linear zone at a sample of plants. It is no proof,
-and serves where ``twisting_proof`` finds none.
+The choice rests on the poles of the step's linear zone at a sample of plants. It is no proof.
 """
 
 import math
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, warn
 from .._certificates import TwistingCertificate
-from .._laws import Prediction, Timing
+from .._laws import Prediction, Timing, TwistingStep
 from .._plants import Polytope
 
 _DAMPING = 0.25
@@ -26,8 +25,8 @@ _NEGLIGIBLE = 0.02
 _MOST_DOUBLINGS = 15
 
 
-def prediction_for(design: TwistingCertificate, timing: Timing) -> Prediction:
-    """The thinnest layer that is well damped, as all thicker ones are.
+def damped_twisting(design: TwistingCertificate, timing: Timing) -> TwistingStep:
+    """The step with the thinnest layer that is well damped, as all thicker ones are.
 
     Outside its linear zone the step has the gains of a thicker layer, so it is damped there too.
     With no noise and no lag the layer is in proportion to the period squared, as the error then is.
@@ -59,7 +58,19 @@ def prediction_for(design: TwistingCertificate, timing: Timing) -> Prediction:
         root = thinner
     if noise is not None and (rest := _NOISE_ROOM * noise.radius_2(design.B.n) - W2) > 0:
         root = max(root, np.sqrt(W1**2 / 4 + rest) - W1 / 2)
-    return Prediction(W1, W2, root**2)
+    step = TwistingStep(design.law, period, Prediction(W1, W2, root**2), design.saturation)
+    warn_if_coarse(design, step)
+    return step
+
+
+def warn_if_coarse(design: TwistingCertificate, step: TwistingStep) -> None:
+    width, radius = step.scales[0], design.start.radius_2(design.B.n)
+    if width >= radius:
+        warn(
+            f"the period, delay, lag or noise is too large for sliding control: the linear zone "
+            f"spans the whole start region ({width:.3g} against {radius:.3g}), so this is a "
+            "slow PI controller that will not keep the designed time. Sample faster, or cut them"
+        )
 
 
 def _sample(B: Polytope) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._base import Array, CertificateError, warn
 from .._certificates import (
-    Estimate,
     SampledTwistingCertificate,
     Storage,
+    StorageBounds,
     TwistingCertificate,
     TwistingLoop,
     checked_arithmetic,
@@ -18,7 +18,7 @@ from .._certificates import (
 )
 from .._laws import Prediction, Timing, TwistingStep
 from .lmi import minimise
-from .twisting_damping import prediction_for
+from .twisting_damping import damped_twisting, warn_if_coarse
 
 MOST_STATES = 4
 """The cost of the search grows as the fifth power of the number of states."""
@@ -47,29 +47,20 @@ _MOST_ROUNDS = 6
 
 
 def digital_twisting(
-    design: TwistingCertificate, timing: Timing, limits: Array
+    design: TwistingCertificate, timing: Timing
 ) -> tuple[TwistingStep, SampledTwistingCertificate | None]:
     """The certified step; or, with a warning, a damped one with no certificate."""
     try:
-        certificate = _certified(design, timing, limits)
-        step = certificate.step
+        certificate = _certified(design, timing)
     except CertificateError as error:
-        prediction = prediction_for(design, timing)
-        certificate, step = None, TwistingStep(design.law, timing.period, prediction, limits)
+        step = damped_twisting(design, timing)
         warn(f"this digital loop is not certified, so test it with simulate: {error}")
-    width, radius = step.scales[0], design.start.radius_2(design.B.n)
-    if width >= radius:
-        warn(
-            f"the period, delay, lag or noise is too large for sliding control: the linear zone "
-            f"spans the whole start region ({width:.3g} against {radius:.3g}), so this is a "
-            "slow PI controller that will not keep the designed time. Sample faster, or cut them"
-        )
-    return step, certificate
+        return step, None
+    warn_if_coarse(design, certificate.step)
+    return certificate.step, certificate
 
 
-def _certified(
-    design: TwistingCertificate, timing: Timing, limits: Array
-) -> SampledTwistingCertificate:
+def _certified(design: TwistingCertificate, timing: Timing) -> SampledTwistingCertificate:
     """The step with the least proved error, or ``CertificateError`` with what stands in the way."""
     if design.B.n > MOST_STATES or not design.B.listed:
         raise CertificateError(
@@ -84,14 +75,14 @@ def _certified(
         )
     timing = replace(timing, delay=(0, timing.delay[1]), lag=(0, timing.lag[1]))
     with checked_arithmetic():
-        return _ZoneSearch(design, timing, limits).best()
+        return _ZoneSearch(design, timing).best()
 
 
 class _ZoneSearch:
     """Widens the linear zone until the proof holds, and then for as long as the error falls."""
 
-    def __init__(self, design: TwistingCertificate, timing: Timing, limits: Array) -> None:
-        self.design, self.timing, self.limits = design, timing, limits
+    def __init__(self, design: TwistingCertificate, timing: Timing) -> None:
+        self.design, self.timing = design, timing
         B = design.B.vertices
         self.chosen = list(np.random.default_rng(0).permutation(len(B))[:_FEW_VERTICES])
         # In a thinner zone, the loop gain over the age of a sample would pass 1.
@@ -111,7 +102,9 @@ class _ZoneSearch:
 
     def step(self, width: float, overload: float = 1.0) -> TwistingStep:
         zone = Prediction(0.0, 0.0, width)
-        return TwistingStep(self.design.law, self.timing.period, zone, self.limits, overload)
+        return TwistingStep(
+            self.design.law, self.timing.period, zone, self.design.saturation, overload
+        )
 
     def loop(self, width: float, timing: Timing | None = None) -> TwistingLoop:
         return TwistingLoop(self.design, self.step(width), timing or self.timing)
@@ -126,9 +119,9 @@ class _ZoneSearch:
             loop = self.loop(width := width * _WIDER)
             if (U := self.narrowest(loop, self.a, np.ones(loop.n))) is None:
                 continue
-            estimate = Estimate(loop, U, 1.0, False)
-            y = np.sqrt(estimate.omega / U.a)
-            linear, xi = bool(y < _ROOM * estimate.in_zone), estimate.c * y
+            proved = StorageBounds(loop, U, 1.0, False)
+            y = np.sqrt(proved.omega / U.a)
+            linear, xi = bool(y < _ROOM * proved.in_zone), proved.c * y
             found.append((0 if linear else width * xi * max(xi, 1), width, U, linear))
             if linear or found[-1][0] > _WIDER**2 * min(each[0] for each in found):
                 break
@@ -172,8 +165,8 @@ class _ZoneSearch:
             for _ in range(_OVERLOAD_TRIES):
                 if (U := self.least_load(loop, a, overload)) is None:
                     break
-                estimate = Estimate(loop, U, overload, False)
-                load = estimate.load(estimate.highest(self.alpha)) * (1 + _TIDY)
+                proved = StorageBounds(loop, U, overload, False)
+                load = proved.load(proved.highest(self.alpha)) * (1 + _TIDY)
                 if load <= overload:
                     return U, max(load, 1.0)
                 overload = _OVERLOAD_SPARE * load

@@ -9,16 +9,16 @@
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 from bdsim import ContinuousBlock
 from numpy.typing import ArrayLike
 
 from .._base import Array, Rows, matrix, vector
 from .._certificates import SampledTwistingCertificate, TwistingCertificate
-from .._export import Kind
+from .._export import DigitalController, Kind
 from .._hosts import HostedSwitch
-from .._laws import Timing, TwistingEquations, TwistingLaw, TwistingStep
-from .._tuning import digital_twisting
+from .._laws import SpanLike, Timing, TwistingEquations, TwistingLaw, TwistingStep
+from .._plants import RegionLike
+from .._tuning import damped_twisting, digital_twisting
 from ._controller import ControllerBlock
 
 
@@ -99,20 +99,38 @@ class SuperTwisting(ControllerBlock, ContinuousBlock):
         n = self.law.n
         return self._equations(t, vector(sigma, "sigma", n), vector(eta, "eta", n))
 
+    def damped(
+        self, dt: float, delay: SpanLike = 0, noise: RegionLike | None = None, lag: SpanLike = 0
+    ) -> DigitalController:
+        """A digital controller with no certificate, and the thinnest linear zone that is well
+        damped. With little noise it is several times as accurate as that of :meth:`digital`, whose
+        arguments these are.
+
+        >>> from designers import design_super_twisting
+        >>> from smc_blocks import Ball
+        >>> block = design_super_twisting([[[1]], [[2]]], Ball(1), u_max=10)
+        >>> block.damped(1e-3, delay=1).certificate is None
+        True
+        """
+        timing = Timing.of(dt, delay, lag, noise, self.law.n)
+        return DigitalController(damped_twisting(self._design(), timing), None, self.name_tex)
+
     def _digitise(
         self, timing: Timing, explicit: bool
     ) -> tuple[TwistingStep, SampledTwistingCertificate | None]:
-        design, period = self.certificate, timing.period
-        limits = None if design is None else np.where(design.limits > 0, design.limits, 1)
-        if explicit:
-            return TwistingStep(self.law, period, None, limits), None
-        if design is None:
+        if not explicit:
+            return digital_twisting(self._design(), timing)
+        limits = None if self.certificate is None else self.certificate.saturation
+        return TwistingStep(self.law, timing.period, None, limits), None
+
+    def _design(self) -> TwistingCertificate:
+        if self.certificate is None:
             raise ValueError(
                 "the implicit controller is damped to suit the polytope, but these gains have no "
                 "certificate: get one with designers.certify(controller, B, start), or pass "
-                "explicit=True"
+                "explicit=True to digital()"
             )
-        return digital_twisting(design, timing, np.asarray(limits))
+        return self.certificate
 
     def _rows(self) -> Rows:
         return [("gains", f"{self.law.m} inputs x {self.law.n} states")]

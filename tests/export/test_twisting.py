@@ -37,11 +37,11 @@ def test_one_known_channel_holds_the_best_possible_error(h):
     assert np.abs(late(sigma)).max() == pytest.approx(3 * h**2, rel=1e-6)
 
 
-@pytest.mark.parametrize("delay", [0, 1])
-def test_on_a_polytope_the_error_falls_as_the_period_squared(delay):
+@pytest.mark.parametrize(("form", "delay"), [("damped", 0), ("damped", 1), ("digital", 1)])
+def test_on_a_polytope_the_error_falls_as_the_period_squared(form, delay):
     block, errors = twisting("servo"), []
     for h in (0.004, 0.002):
-        digital = block.digital(h, delay)
+        digital = getattr(block, form)(h, delay)
         sigma, _ = sampled_runs(
             digital, *corners(block), 2.4, lambda t: np.sin([t, 2 * t]) / 2, delay
         )
@@ -55,7 +55,7 @@ def test_on_a_polytope_the_error_falls_as_the_period_squared(delay):
 )
 def test_under_a_constant_load_the_input_comes_to_rest(name, h, delay, lag, T):
     block = twisting(name)
-    digital = block.digital(h, delay, lag=lag)
+    digital = block.damped(h, delay, lag=lag)
     sigma, u = sampled_runs(digital, *corners(block), T, lambda t: 0.5 * t, delay, lag)
     assert np.abs(sigma[-20:]).max() < 1e-6
     assert np.abs(np.diff(u[-20:], axis=0)).max() < 1e-6
@@ -93,7 +93,7 @@ def test_an_overload_does_not_wind_it_up(delay):
 
 def test_noise_widens_the_linear_zone():
     block = twisting("servo")
-    quiet, noisy = (block.digital(0.001, noise=noise) for noise in (None, Box(0.05)))
+    quiet, noisy = (block.damped(0.001, noise=noise) for noise in (None, Box(0.05)))
     runs = [sampled_runs(one, *corners(block, 0), 0.5, noise=0.05)[1] for one in (quiet, noisy)]
     assert runs[1].std() < 0.8 * runs[0].std()
 
@@ -110,7 +110,7 @@ def test_the_c_header_says_what_is_certified(tmp_path):
 
 def test_too_long_a_period_warns_and_an_uncertified_gain_is_refused():
     with pytest.warns(UserWarning, match="slow PI controller"):
-        twisting("servo").digital(0.05, delay=1)
+        twisting("one channel").digital(0.05, delay=1)
     with pytest.raises(ValueError, match="explicit=True"):
         SuperTwisting(-1, -1).digital(0.01)
 

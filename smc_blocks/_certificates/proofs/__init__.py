@@ -4,7 +4,6 @@ from .check import Check
 from .closed_loops import ClosedLoops, Plants
 from .ellipsoid import Ellipsoid
 from .faces import Faces
-from .kinds import PROOFS
 from .last_arrival import LastArrival
 from .norm import Norm
 from .proof import Proof, not_definite, one_axis_at_a_time
@@ -13,6 +12,11 @@ from .rows import Rows, dominance
 from .scales import TINY, exponent, scaled
 from .theorem_1 import Theorem1
 from .theorem_2 import Theorem2
+
+PROOFS: dict[str, type[Proof]] = {
+    proof.name: proof for proof in (Theorem1, Theorem2, Faces, Rows, LastArrival, Norm, Ellipsoid)
+}
+"""Every proof, by the name that a file of format 1 gives it."""
 
 __all__ = [
     "PROOFS",

@@ -64,9 +64,6 @@ class Ellipsoid(Proof):
         rounding = rounding_unit(n) * terms + TINY
         return float(np.sqrt(abs(region.max_quadratic(self.P)) + rounding))
 
-    def lyapunov(self, n: int) -> Array:
-        return self.P
-
     def trap(self, layer: float, n: int) -> Region:
         least, most = extreme_eigenvalues(np.ldexp(self.P, -exponent(self.P)))
         return Ball(layer * float(np.sqrt(most / least)))

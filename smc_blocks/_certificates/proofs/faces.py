@@ -45,8 +45,5 @@ class Faces(Proof):
     def level(self, region: Region, n: int) -> float:
         return region.max_weighted(self.P.diagonal())
 
-    def lyapunov(self, n: int) -> Array:
-        return self.P
-
     def trap(self, layer: float, n: int) -> Region:
         return weighted_trap(self.P, layer)

@@ -19,9 +19,6 @@ class Norm(Proof):
     law = UnitVector
     summary = "|sigma| falls at a steady rate"
 
-    def flaw(self, n: int, disturbed: bool) -> None:
-        return None
-
     def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         d = 0.0 if disturbance is None else disturbance.radius_2(loop.n) * (1 + loop.unit)
         return loop.least_eigenvalue(*loop.decay(np.eye(loop.n))) - d

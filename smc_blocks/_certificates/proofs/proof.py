@@ -37,9 +37,9 @@ class Proof(Immutable, ABC):
                 array = real_array(value, field.name)
                 object.__setattr__(self, field.name, array if array.ndim else float(array))
 
-    @abstractmethod
     def flaw(self, n: int, disturbed: bool) -> str | None:
-        """What is wrong with the proof's own data, if anything."""
+        """What is wrong with the proof's own data, if it has any."""
+        return None
 
     @abstractmethod
     def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
@@ -49,9 +49,9 @@ class Proof(Immutable, ABC):
     def level(self, region: Region, n: int) -> float | Array:
         """The largest value of the Lyapunov function on a region."""
 
-    @abstractmethod
     def lyapunov(self, n: int) -> Array | None:
         """A matrix P > 0 with sym(P A_i) < 0, if the proof has one."""
+        return getattr(self, "P", None)
 
     @abstractmethod
     def trap(self, layer: float, n: int) -> Region:

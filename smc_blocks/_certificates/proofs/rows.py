@@ -29,9 +29,6 @@ class Rows(Proof):
     law = Relay
     summary = "each channel's own gain dominates its row of B K"
 
-    def flaw(self, n: int, disturbed: bool) -> str | None:
-        return None
-
     def rates(self, loop: ClosedLoops, disturbance: Region | None) -> Array:
         return dominance(loop, np.eye(loop.n), disturbance)
 
@@ -40,9 +37,6 @@ class Rows(Proof):
 
     def level(self, region: Region, n: int) -> Array:
         return region.extent(n)
-
-    def lyapunov(self, n: int) -> None:
-        return None
 
     def trap(self, layer: float, n: int) -> Region:
         return Box(np.full(n, layer))

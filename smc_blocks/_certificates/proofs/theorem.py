@@ -36,6 +36,3 @@ class Theorem(Proof):
     def normalised(self, speed: int) -> Self:
         size = exponent(self.P)
         return replace(self, P=np.ldexp(self.P, -size), Q=np.ldexp(self.Q, -size - speed))
-
-    def lyapunov(self, n: int) -> Array:
-        return self.P

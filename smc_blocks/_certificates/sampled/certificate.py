@@ -72,7 +72,7 @@ class SampledCertificate(BaseCertificate):
         *,
         P: ArrayLike | None = None,
     ) -> None:
-        n, timing = design.B.n, Timing(period, delay, lag)
+        n, timing = design.B.n, Timing.of(period, delay, lag, None, 0)
         longest = timing.delay[1]
         vars(self).update(
             design=design,

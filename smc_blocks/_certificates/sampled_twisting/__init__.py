@@ -3,12 +3,12 @@
 from .certificate import SampledTwistingCertificate
 from .inequality import Storage, dissipation
 from .loop import TwistingLoop
-from .phases import Estimate
+from .phases import StorageBounds
 
 __all__ = [
-    "Estimate",
     "SampledTwistingCertificate",
     "Storage",
+    "StorageBounds",
     "TwistingLoop",
     "dissipation",
 ]

@@ -1,6 +1,7 @@
 """The dissipation inequality of digital super-twisting, for one sample that drives the plant."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -119,5 +120,5 @@ def dissipation(
             (outside * (mu * q + nu * xi), w + sign * q),
             (S @ xi, q),
         ]
-        stacks.append(sym(sum(transposed(left) @ right for left, right in terms)))
+        stacks.append(sym(reduce(np.add, (transposed(left) @ right for left, right in terms))))
     return stacks

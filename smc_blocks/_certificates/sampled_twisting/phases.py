@@ -17,7 +17,7 @@ _MOST_RUNGS = 12
 _ROUNDING = 1 + 1e-9
 
 
-class Estimate:
+class StorageBounds:
     """What one storage function says of the loop, in terms of y = sqrt(U)."""
 
     def __init__(self, loop: TwistingLoop, U: Storage, overload: float, linear: bool) -> None:
@@ -67,28 +67,26 @@ class TwistingPhase:
     """From the time ``begins``, y falls from ``top`` to ``ultimate``. It never passes ``most``."""
 
     def __init__(
-        self, estimate: Estimate, alpha: float, begins: float, top: float, most: float
+        self, bounds: StorageBounds, alpha: float, begins: float, top: float, most: float
     ) -> None:
-        loop, self.estimate, self.top, self.most = estimate.loop, estimate, top, most
+        loop, self.bounds, self.top, self.most = bounds.loop, bounds, top, most
         self.begins = begins + loop.ages.held * loop.h + _MEMORY * loop.tau
         w = loop.fastest + loop.A2_norm * (_MEMORY + 3) * loop.tau
-        self._old = (
-            np.exp(-_MEMORY) * estimate.growth(most, w, 1 + loop.ell, alpha) * (loop.tau > 0)
-        )
-        self.ultimate = lowest(self._rate) if estimate.omega or self._old else 0.0
-        xi = self.ultimate * estimate.channels
+        self._old = np.exp(-_MEMORY) * bounds.growth(most, w, 1 + loop.ell, alpha) * (loop.tau > 0)
+        self.ultimate = lowest(self._rate) if bounds.omega or self._old else 0.0
+        xi = self.ultimate * bounds.channels
         self.error: Array = xi * self._radius(self.ultimate)
 
     def _radius(self, y: float | Array) -> Array:
         """A bound on r."""
-        return np.maximum(0 * y if self.estimate.linear else self.estimate.c * y, 1)
+        return np.maximum(0 * y if self.bounds.linear else self.bounds.c * y, 1)
 
     def _rate(self, y: Array) -> Array:
         """The least of ((a U - omega) / r + b r) / overload, with no b at r = 1, as a rate of y."""
-        estimate = self.estimate
-        spare = np.maximum(estimate.U.a * y**2 - estimate.omega, 0)
-        outside = np.maximum(spare / self._radius(y), 2 * np.sqrt(estimate.U.b * spare))
-        return (np.minimum(spare, outside) / estimate.overload / _ROUNDING - self._old) / (2 * y)
+        bounds = self.bounds
+        spare = np.maximum(bounds.U.a * y**2 - bounds.omega, 0)
+        outside = np.maximum(spare / self._radius(y), 2 * np.sqrt(bounds.U.b * spare))
+        return (np.minimum(spare, outside) / bounds.overload / _ROUNDING - self._old) / (2 * y)
 
     def time_to(self, y: float | Array) -> Array:
         """The time from which the level stays within each y."""
@@ -96,21 +94,19 @@ class TwistingPhase:
 
     def settling(self, tol: Array) -> Array:
         """For each channel, the time from which it stays within its ``tol``."""
-        y = tol / self.estimate.channels
-        return self.time_to(
-            y if self.estimate.linear else np.minimum(y, np.sqrt(y / self.estimate.c))
-        )
+        y = tol / self.bounds.channels
+        return self.time_to(y if self.bounds.linear else np.minimum(y, np.sqrt(y / self.bounds.c)))
 
-    def then(self, level: float, estimate: Estimate, alpha: float) -> "TwistingPhase":
+    def then(self, level: float, bounds: StorageBounds, alpha: float) -> "TwistingPhase":
         """The phase that follows, once y stays within ``level`` or, if that is quicker, less."""
         if not level > self.ultimate:
-            zone = "bring sigma into the linear zone" if estimate.linear else "end the saturation"
+            zone = "bring sigma into the linear zone" if bounds.linear else "end the saturation"
             raise CertificateError(f"it does not {zone}")
-        old, new = self.estimate.U, estimate.U
+        old, new = self.bounds.U, bounds.U
         factor = np.sqrt(max(_ratio(new.P, old.P), new.lam / old.lam))
         levels = self.ultimate + (level - self.ultimate) * _HANDOVERS
         options = [
-            TwistingPhase(estimate, alpha, begins, factor * min(y, self.most), factor * self.most)
+            TwistingPhase(bounds, alpha, begins, factor * min(y, self.most), factor * self.most)
             for y, begins in zip(levels, self.time_to(levels), strict=True)
         ]
         target = max(2 * options[0].ultimate, _HANDOVERS[-1] * options[0].top)
@@ -123,12 +119,12 @@ class TwistingPhases:
     def __init__(self, loop: TwistingLoop, proof: tuple[Storage, ...], overload: float) -> None:
         if len(proof) < 2:
             raise CertificateError("it lacks a storage function")
-        alpha, estimates = max(U.a for U in proof), []
+        alpha, chain = max(U.a for U in proof), []
         for k, U in enumerate(proof):
             assumed = overload if k == 0 else 1.0, k > 1
             U.check(loop, alpha, *assumed)
-            estimates.append(Estimate(loop, U, *assumed))
-        first, second, *linear = estimates
+            chain.append(StorageBounds(loop, U, *assumed))
+        first, second, *linear = chain
         top = first.highest(alpha)
         if not first.load(top) * _ROUNDING <= overload:
             raise CertificateError("an input may be overloaded")
@@ -139,7 +135,7 @@ class TwistingPhases:
             if phase.ultimate < first.unsaturated / 2 or not first.unsaturated < level < phase.top:
                 break
             load = float(np.clip(first.load(level) * _ROUNDING, 1, overload))
-            phase = phase.then(level, Estimate(loop, first.U, load, False), alpha)
+            phase = phase.then(level, StorageBounds(loop, first.U, load, False), alpha)
             self._phases.append(phase)
         self._phases.append(unsaturated := phase.then(first.unsaturated, second, alpha))
         self._phases += [unsaturated.then(second.in_zone, each, alpha) for each in linear]

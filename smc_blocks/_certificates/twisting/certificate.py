@@ -81,6 +81,11 @@ class TwistingCertificate(IdealCertificate):
         """Whether B may depend on the sign of an input. It may not."""
         return False
 
+    @property
+    def saturation(self) -> Array:
+        """Where a digital step saturates: at ``limits``, or at 1 for an input that is not used."""
+        return np.where(self.limits > 0, self.limits, 1.0)
+
     def bound(self, x0: ArrayLike) -> float:
         """The guaranteed reaching time from ``x0``. Outside ``start`` the peaks do not hold."""
         with self._checked(Hull(vector(x0, "x0", self.B.n)[None])) as conditions:
