@@ -51,6 +51,10 @@ class Form:
         mean_A, mean_B = _mean(self.A), _mean(self.B) * half_range
         self.scale, self.rate = balance(mean_A, mean_B, _sizes(task))
         inputs = mean_B / self.scale[:, None]
+        sizes = np.where(_sizes(task), _sizes(task), self.scale)
+        crossing = (np.abs(mean_B).sum(axis=1) / sizes).max()
+        self.fastest = max(self.rate, crossing, np.abs(np.linalg.eigvals(mean_A)).max())
+        """The fastest rate of the plant, or at which its input takes a state across the task."""
         inputs = inputs / np.maximum(np.linalg.norm(inputs, axis=0), np.finfo(float).tiny)
         R, order = qr(inputs.T, mode="r", pivoting=True)
         channels = int((np.abs(R.diagonal()) > _RANK).sum())
@@ -86,6 +90,10 @@ class Form:
         balanced = np.c_[mean_A * self.scale, mean_B] / self.scale[:, None]
         rest = np.linalg.lstsq(balanced, -pushed / self.scale)[0][: n + p] * self.scale
         self.rest = rest if p else np.zeros(n)
+
+    def poles(self, M: Array) -> np.ndarray:
+        """The mean plant's, on a surface."""
+        return np.linalg.eigvals(self.A11.mean(axis=0) - self.A12.mean(axis=0) @ M)
 
     def surface(self, M: Array) -> Array:
         return self.V + M @ self.N

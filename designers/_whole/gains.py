@@ -21,6 +21,9 @@ _INSIDE = 1 - 1e-12
 """Keeps rounding from taking u past its limits."""
 _UNWINDING = 4.0
 """sigma is unwound this many times faster than the mean rate of the motion on the surface."""
+_BUMPLESS = 1000.0
+"""Or this many times faster than the input alone would reach the surface. The input then does only
+log(1000) / 1000 of that work, and the plant hardly moves before it slides."""
 _SPARE = 1e-2
 """The weight on using input that the slowest channel has no use for."""
 
@@ -45,21 +48,25 @@ class Gain(NamedTuple):
     switching: Law
     bias: Array
 
-    def law(self, task: Task, form: Form, limits: Limits, M: Array) -> PlantLaw:
+    def law(self, task: Task, form: Form, limits: Limits, M: Array, bumpless: bool) -> PlantLaw:
         n, S = task.n, self.T @ form.surface(M)
         # In the least-squares sense of the scaled problem, for which sigma's channels are alike.
         on_eta = S[:, n:] * form.scale[n:]
         inverse = form.scale[n:, None] * np.linalg.pinv(on_eta)
-        poles = np.linalg.eigvals(form.A11.mean(axis=0) - form.A12.mean(axis=0) @ M)
-        rate = np.abs(poles).prod() ** (1 / max(len(poles), 1))
+        poles = form.poles(M)
+        rate = _UNWINDING * np.abs(poles).prod() ** (1 / max(len(poles), 1))
         middle = np.mean(task.start.bounds(n), axis=0)
+        if bumpless:
+            gain = np.abs(S @ form.B @ self.switching.K).max(axis=0).diagonal()
+            farthest = task.start.support(S[:, :n]) - S[:, :n] @ middle
+            rate = max(rate, _BUMPLESS / ((farthest / gain).max() or np.inf))
         return PlantLaw(
             self.switching,
             S,
             self.bias,
             task.plant.C[0, : task.p],
             -inverse @ S[:, :n] @ middle,
-            _UNWINDING * rate * inverse,
+            rate * inverse,
             *limits,
             tuple(task.plant.state_labels),
             tuple(task.plant.input_labels[k] for k in task.controls),

@@ -22,6 +22,8 @@ _DECAY_STEP = 2.5
 _MOST_DECAY_STEPS = 10
 _DECAY_PER_LATENCY = 0.03
 _WIDENINGS = (2.0, 4.0, 10.0, 30.0, 100.0)
+_USUAL_SPEED, _MOST_SPEED = 10.0, 1000.0
+"""The fastest pole on the surface, as a multiple of the fastest rate in the task."""
 _RESERVE = ((0.88, 1.0), (1.0, 1.2))
 """An ideal design pays this much for the last of its input, which a digital form will need."""
 
@@ -62,6 +64,8 @@ class SurfaceSearch:
         self.form = Form(brief.task, brief.limits.half)
         self.fixed = brief.poles is not None or not len(self.form.N)
         """Whether the poles on the surface are given, or there are none."""
+        self.bumpless = False
+        """Whether the integrators, and not the input, bring the start to the surface."""
         self.scorers = [Scorer(brief.task, by_reaching=self.fixed)]
         """For the ideal loop, and then for any digital one, whose cost is the one that counts."""
         if brief.timing is not None:
@@ -72,7 +76,7 @@ class SurfaceSearch:
         if timing is not None and not self.fixed:
             # In the boundary layer, a channel that decays by itself follows M z only in part.
             M = M * (1 + self.form.damping / layer_bandwidth(timing) * choice.widening)[:, None]
-        law = choice.gain.law(self.task, self.form, self.brief.limits, M)
+        law = choice.gain.law(self.task, self.form, self.brief.limits, M, self.bumpless)
         if timing is None:
             return law, [None]
         widths = choice.widening * narrowest_layer(law, self.task, timing)
@@ -91,7 +95,17 @@ class SurfaceSearch:
                 score = score._replace(need=ideal.need, obstacle=ideal.obstacle)
         if len(samplings) == 1 and not self.fixed:
             score = score._replace(cost=score.cost * np.interp(score.need, *_RESERVE))
+        if not self.fixed:
+            score = score._replace(cost=self._tempered(score.cost, choice))
         return Trial(choice, score)
+
+    def _tempered(self, cost: float, choice: Choice) -> float:
+        """Keep the poles within reason where the inputs' limits do not."""
+        poles = self.form.poles(choice.family.at(choice.step))
+        speed = max(np.abs(poles).max() / self.form.fastest, np.finfo(float).tiny)
+        if not cost:  # The error is zero on any surface.
+            return 1 + np.log(speed / _USUAL_SPEED) ** 2
+        return cost * max(1, speed / _MOST_SPEED) ** 2
 
     def first(self) -> Trial:
         """The best of a few surfaces, gains and layers, scored over every cell."""

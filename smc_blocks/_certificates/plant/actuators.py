@@ -5,6 +5,7 @@ bounded by the changes of the command, so it vanishes as the loop comes to rest 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -17,8 +18,12 @@ from ..._laws import PlantStep, Span, Timing
 from ..._plants import Region, as_region
 
 MAX_PLANT_DELAY = 12
-_CELL_RADIUS = 1 / 8
-"""Of the loop's longest latency. A loop's gain round that uncertainty is then about a tenth."""
+WIDEST_CELL = 1 / 4
+"""Of the longest latency. A well damped loop's gain round that uncertainty is about a tenth."""
+_NARROWEST_CELL = 1 / 64
+_GROWTH = 1.5
+"""Each cell is this much wider than the next slower one, where the loop has less to spare."""
+_SLIVER = 1.2
 _LAG_RATIO = 3
 """The most by which the ends of a cell of lags differ, so that |kappa| is at most 1."""
 _SHORT_LAG = 2.0
@@ -46,6 +51,8 @@ class Actuator(NamedTuple):
     r_tail: Array
     r_ripple: Array
     """For each j, how much of |dv[k - D - j]| gets into each of the three perturbations."""
+    arrival: tuple[float, float, float] | None = None
+    """Two times in the period, and the share of a change of command that may arrive later."""
     r_lag: float = 0.0
     a: float = 0.0
     """How much of |g| gets into the tail, where g[k] = a g[k - 1] + dv[k - D]."""
@@ -62,11 +69,15 @@ class Actuator(NamedTuple):
             most, least = _mean_steps(early, low, N), _mean_steps(late, high, N)
             tail = high * math.exp((late - N) / high) if high else 0.0
             c, r_mean, taps = (most + least) / 2, (most - least) / 2, np.eye(N)
-            return cls(delay[1], high, D, c, 0.0, r_mean, tail * taps[-1], taps[0] / 2)
+            end = min(late + 2 * _TAIL * high, 1)
+            arrival = early, end, math.exp((late - end) / high) if high else 0.0
+            return cls(delay[1], high, D, c, 0.0, r_mean, tail * taps[-1], taps[0] / 2, arrival)
         radius, a = (high - low) / 2, math.exp(-1 / low)
         ripple = 1 / 2 + radius / low if late else radius / low / 2
-        c, *r = np.array([[1 - (early + late) / 2], [(late - early) / 2], [0.0], [ripple]])
-        return cls(delay[1], high, D, c, low + radius, r[0], r[1], r[2], radius * (1 - a), a)
+        c, r_mean = np.array([[1 - (early + late) / 2], [(late - early) / 2]])
+        r = r_mean, np.zeros(1), np.array([ripple])
+        arrives = None if radius else (early, late, 0.0)
+        return cls(delay[1], high, D, c, low + radius, *r, arrives, radius * (1 - a), a)
 
     @property
     def has_tail(self) -> bool:
@@ -90,11 +101,15 @@ class PlantSampling(Immutable):
     lag: Span
     whole_samples: bool = False
     """The claim of a file of format 2: whole delays only, and actuators that start at zero."""
+    finest: float = WIDEST_CELL
+    """The width of the cells at the longest delay and lag, as a share of the longest latency."""
 
     def __post_init__(self) -> None:
         if self.noise is not None:
             object.__setattr__(self, "noise", as_region(self.noise, "noise", self.step.law.n))
         check_delay(self.timing)
+        if not _NARROWEST_CELL <= self.finest <= WIDEST_CELL:
+            raise ValueError(f"finest must be from {_NARROWEST_CELL} to {WIDEST_CELL}")
         object.__setattr__(self, "delay", self.timing.delay)
         object.__setattr__(self, "lag", self.timing.lag)
         if self.whole_samples and any(end % 1 for end in self.delay):
@@ -114,13 +129,13 @@ class PlantSampling(Immutable):
     def actuators(self) -> list[Actuator]:
         """Cells that hold every delay and lag that is claimed. The last is the slowest."""
         (first, last), period = self.delay, self.step.period
-        radius = _CELL_RADIUS * latency(self.timing) / period
+        widths = np.array([self.finest, WIDEST_CELL]) * latency(self.timing) / period
         if self.whole_samples:
             delays = [(float(d), float(d)) for d in range(int(first), int(last) + 1)]
         else:
-            delays = _delay_cells(first, last, radius)
+            delays = _cells(first, last, widths, lambda end: math.ceil(end) - 1)
         shortest, longest = self.lag[0] / period, self.lag[1] / period
-        lags = _lag_cells(shortest * (longest > _NEGLIGIBLE_LAG), longest, radius)
+        lags = _cells(shortest * (longest > _NEGLIGIBLE_LAG), longest, widths, _lowest_lag)
         return [Actuator.of(delay, lag) for delay in delays for lag in lags]
 
 
@@ -136,20 +151,18 @@ def check_delay(timing: Timing) -> None:
         )
 
 
-def _even_cells(first: float, last: float, radius: float) -> list[Span]:
-    count = max(math.ceil((last - first) / (2 * radius)), 1)
-    return list(pairwise(np.linspace(first, last, count + 1).tolist()))
+def _cells(
+    first: float, last: float, widths: Array, lowest: Callable[[float], float]
+) -> list[Span]:
+    """From the last down. A cell that ends at ``end`` may not begin before ``lowest(end)``."""
+    ends, (width, widest) = [last], widths
+    while len(ends) < 2 or ends[-1] > first:
+        room = ends[-1] - max(lowest(ends[-1]), first)
+        # A sliver that would be left over is taken in.
+        ends.append(ends[-1] - width if room > _SLIVER * width else max(lowest(ends[-1]), first))
+        width = min(_GROWTH * width, widest)
+    return list(pairwise(map(float, ends[::-1])))
 
 
-def _delay_cells(first: float, last: float, radius: float) -> list[Span]:
-    ends = [first, *range(int(first) + 1, math.ceil(last)), last]
-    return [cell for low, high in pairwise(ends) for cell in _even_cells(low, high, radius)]
-
-
-def _lag_cells(first: float, last: float, radius: float) -> list[Span]:
-    if first == last:
-        return [(first, last)]
-    ends = [min(max(first, _SHORT_LAG), last)]
-    while ends[-1] < last:
-        ends.append(min(_LAG_RATIO * ends[-1], ends[-1] + 2 * radius, last))
-    return [*(_even_cells(first, ends[0], radius) if first < ends[0] else []), *pairwise(ends)]
+def _lowest_lag(end: float) -> float:
+    return max(end / _LAG_RATIO, _SHORT_LAG) if end > _SHORT_LAG else 0.0

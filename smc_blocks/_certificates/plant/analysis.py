@@ -13,7 +13,8 @@ from .cases import EXACT, Cases, Held
 from .cells import Cells, Cover
 from .convolution import Bounds, Convolution
 from .linear import FARTHEST_RATES, Unproved
-from .loops import CellModel, ClosedLoop, digital_loop, ideal_loop
+from .loops import CellModel, ClosedLoop, anti_windup, digital_loop, ideal_loop
+from .overshoot import overshoot
 from .phases import DigitalPhases, IdealPhases
 from .ranges import state_ranges
 from .responses import Responses, time_edges
@@ -29,6 +30,7 @@ _CELLS_ON_ONE_GRID = 24
 _MOST_ENTRIES = 12_000_000
 """In the tables of the cells that are followed together. This is what bounds the memory."""
 NEEDS_INPUT = "the input may be too weak to drive sigma straight to zero and hold it there"
+PERIOD_TOO_SHORT = f"the loop's slowest time constant is over {FARTHEST_RATES:g} periods"
 PASSES_X_MAX = "a state may pass x_max"
 
 
@@ -42,7 +44,9 @@ class Effort(NamedTuple):
     steady: float
     """It is followed until the bounds move by less than this share of their peak."""
     ranges: bool
-    """Whether to take the trouble to tighten the range of the states."""
+    """Whether to take the trouble to tighten the states' range, and to bound overshoot."""
+    unwinding: float = 2.0
+    """The first intervals together span at most this many time constants of the anti-windup."""
 
 
 class Findings(NamedTuple):
@@ -56,6 +60,7 @@ class Findings(NamedTuple):
     """The ends of the intervals, in seconds. The last is infinite."""
     errors: dict[Held, Array]
     """The least and the greatest errors, as (side, interval, output)."""
+    overshoot: float
     influence: Array
     """Roughly, how much each direction of the uncertainty loosens the bounds."""
     marks: Array
@@ -69,6 +74,8 @@ def prove(
     cells, actuators = cover.cells(task.dynamics), sampling.actuators if sampling else [None]
     density = cover.density or (32 if len(actuators) * len(cells.centres) > 32 else 64)
     effort = Effort(density, 1024, 1e-11, ranges=True)
+    if cover.density is None:
+        effort = effort._replace(unwinding=np.inf)
     return merged([analyse(law, task, cells, sampling, one, effort, held) for one in actuators])
 
 
@@ -90,11 +97,14 @@ def analyse(
                 model = CellModel(law, task, some, effort.ranges)
                 farthest = model.first_sigma(model.Seta @ law.preload).max(axis=0)
                 unopposed = float((farthest / -model.M.diagonal(axis1=1, axis2=2)).max())
+                rate = np.abs(model.Seta @ anti_windup(law, sampling)).max() * bool(unopposed)
+                longest = effort.unwinding / rate if rate else np.inf
                 if sampling is None or actuator is None:
-                    closed = ideal_loop(model, unopposed / effort.density or np.inf)
+                    periods = (time / effort.density or np.inf for time in (unopposed, longest))
+                    closed = ideal_loop(model, *periods)
                 else:
                     closed = digital_loop(model, sampling, actuator)
-                grid = _Grid.of(closed, unopposed, effort)
+                grid = _Grid.of(closed, unopposed, longest, effort)
                 for start in range(0, len(some.centres), grid.cells_at_once):
                     first, part = group + start, slice(start, start + grid.cells_at_once)
                     whole = grid.cells_at_once >= len(some.centres)
@@ -122,6 +132,7 @@ def merged(parts: list[Findings]) -> Findings:
         _hull([part.states for part in parts]),
         edges,
         errors,
+        max(part.overshoot for part in parts),
         np.max([part.influence for part in parts], axis=0),
         np.concatenate([part.marks for part in parts]),
     )
@@ -141,26 +152,29 @@ class _Grid(NamedTuple):
     """In periods."""
     reaching: float
     """Roughly, the seconds that sigma takes to reach the surface."""
+    brief: bool
+    """Whether the anti-windup ends the reaching phase long before the input would."""
     cells_at_once: int
 
     @classmethod
-    def of(cls, closed: ClosedLoop, unopposed: float, effort: Effort) -> Self:
+    def of(cls, closed: ClosedLoop, unopposed: float, longest: float, effort: Effort) -> Self:
         linear, tube = closed.linear, Tube(closed) if closed.sampling else None
         reaching, slowest = unopposed / linear.period, linear.slowest
         if slowest > FARTHEST_RATES:
-            fastest = "period" if closed.sampling else "fastest one"
-            raise Unproved(f"the loop's slowest time constant is too long beside its {fastest}")
+            apart = "the loop's fastest and slowest rates are too far apart"
+            raise Unproved(PERIOD_TOO_SHORT if closed.sampling else apart)
         horizon = max(effort.horizon * (slowest + 1), _LONGEST_REACHING * reaching)
         if horizon > _MOST_PERIODS:
             raise Unproved("the reaching phase is too long beside the loop's fastest time constant")
         span = max(min(reaching or np.inf, slowest / 2 or reaching), slowest / _FINEST_START)
         size, rows = linear.A.shape[-1], closed.outputs.size + closed.model.law.n
-        times = len(time_edges(effort.density, horizon)) + sum(p.number for p in linear.pieces)
+        times = len(time_edges(effort.density, horizon)) + sum(p.number for p in linear.pieces())
         entries = times * rows * (2 * size + closed.inputs.size)
         return cls(
-            int(np.log2(max(span / effort.density, 1))),
+            int(np.log2(max(min(span, longest / linear.period) / effort.density, 1))),
             horizon,
             unopposed if tube is None else float((tube.bound / tube.gain).max()),
+            longest / linear.period < span / 4,
             max(_MOST_ENTRIES // entries, 1),
         )
 
@@ -172,8 +186,9 @@ def _follow(closed: ClosedLoop, grid: _Grid, effort: Effort, held: Sequence[Held
     if closed.actuator is not None and closed.actuator.has_tail:
         inputs = slice(closed.inputs["u tail"].start, closed.inputs["u ripple"].stop)
         lagging = inputs, closed.actuator.lag
+    brief = closed.inputs["deadzone"] if grid.brief else None
     convolution = Convolution(
-        responses, *cases.free, grid.first, cases.couplings, effort.steady, lagging
+        responses, *cases.free, grid.first, cases.couplings, effort.steady, lagging, brief
     )
     phases = (
         IdealPhases(convolution, Tube(closed), cases)
@@ -206,6 +221,7 @@ def _follow(closed: ClosedLoop, grid: _Grid, effort: Effort, held: Sequence[Held
         np.array([low.min(axis=0), high.max(axis=0)]),
         np.array(edges),
         {which: np.array([a.min(axis=1), b.max(axis=1)]) for which, (a, b) in errors.items()},
+        overshoot(cases, whole, np.array(edges)) if effort.ranges and "all" in held else np.inf,
         cases.loop_gains + phases.uncertain,
         np.c_[phases.share, spread.max(axis=1), phases.reaching, lingering, judged[-1]],
     )

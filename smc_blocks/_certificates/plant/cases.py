@@ -76,7 +76,7 @@ class Cases:
         from_p = small_gain_inverse(exact @ np.abs(gain)) @ exact @ moved
         self.constant = SLACK * (constant + from_p)
         self.constant[..., 0] = 0
-        self._rest_radius = np.abs(gain) @ self.constant + from_noise[..., None]
+        self.rest_radius = np.abs(gain) @ self.constant + from_noise[..., None]
 
         # While the law saturates, u is known only by its range, as is the equilibrium's.
         swing = np.linalg.norm(model.Ru @ law.K, law.switching.dual_norm, axis=1)
@@ -143,8 +143,8 @@ class Cases:
         identity = np.eye(responses.size)[None]
         extent = np.maximum(self._support(identity), self._support(-identity))
         low, high = (over_intervals(self._support(sign * responses.rows)) for sign in (-1, 1))
-        self._margin = responses.margin(np.maximum(low, high), extent)
-        low, high = -low[:, :, :outputs] - self._margin, high[:, :, :outputs] + self._margin
+        self.margin = responses.margin(np.maximum(low, high), extent)
+        low, high = -low[:, :, :outputs] - self.margin, high[:, :, :outputs] + self.margin
         low[..., 0] += self.at_rest
         high[..., 0] += self.at_rest
         return low, high
@@ -157,7 +157,7 @@ class Cases:
         closed, model = self.closed, self.closed.model
         on_start, fixed = gains @ model.Sx, gains @ closed.sigma_offset
 
-        rows, margin = self.responses.rows[:, :, None, outputs], self._margin[:, :, outputs, 0]
+        rows, margin = self.responses.rows[:, :, None, outputs], self.margin[:, :, outputs, 0]
         on_start = rows @ closed.embed[:, None] + on_start
         fixed = (rows @ self.offset[:, None])[..., 0] + fixed
         low, high = (
@@ -174,7 +174,7 @@ class Cases:
         def ends(which: slice) -> Array:
             middle, radius = (part[:, :, which].copy() for part in bounds[:2])
             middle[..., 1:] += self.at_rest[:, which, None]
-            radius[..., 1:] += self._rest_radius[:, which, 1:]
+            radius[..., 1:] += self.rest_radius[:, which, 1:]
             low, high = middle - radius, middle + radius
             return np.array([np.maximum(low, low[..., :1]), np.minimum(high, high[..., :1])])
 

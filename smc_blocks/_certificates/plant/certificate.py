@@ -21,6 +21,7 @@ from .analysis import NEEDS_INPUT, PASSES_X_MAX, Findings, prove
 from .cases import Held
 from .cells import Cover
 from .linear import Unproved
+from .overshoot import step_sizes
 from .report import report
 from .responses import SLACK
 
@@ -168,6 +169,30 @@ class PlantCertificate(BaseCertificate):
         edges, errors = self.band(constant)
         outside = np.flatnonzero((errors > tolerances(tol, errors.shape[1])).any(axis=1))
         return float(edges[outside[-1] + 1]) if len(outside) else 0.0
+
+    @property
+    def overshoot(self) -> float:
+        """How far an output can pass its set point, as a share of its distance from it at t = 0.
+
+        It holds for a constant r, disturbance and plant, and a distance of ``least_step`` or more.
+        It is infinite if the plant has feedthrough or an uncertain C.
+        """
+        return self._findings.overshoot
+
+    @property
+    def least_step(self) -> Array:
+        """For each output, the least |y - r| at t = 0 that ``overshoot`` covers."""
+        least, most = step_sizes(self.task)
+        return np.where((most >= least) & (most > 0), least, np.inf).min(axis=0)
+
+    def recovery_time(self, tol: ArrayLike) -> float:
+        """The time to be within ``tol`` again after a step of r or the disturbance, at any moment.
+
+        This proof bounds such steps only as signals that vary at will, so it is ``settling_time``,
+        and is infinite for a ``tol`` under ``error``.
+        For a short one, give ``tol`` to ``design_controller``.
+        """
+        return self.settling_time(tol)
 
     def verify(self) -> bool:
         """Check every bound with NumPy alone: return True, or raise ``CertificateError``."""

@@ -14,6 +14,8 @@ from ..._base import Array
 from .linear import Unproved, spectral_radii
 from .responses import SLACK, Responses
 
+_CANCELLED = 1 + 1e-12
+"""Covers the rounding where a term is taken out of a sum again."""
 TOO_UNCERTAIN = "the plant, or its delay or lag, is too uncertain for this loop"
 
 
@@ -50,6 +52,7 @@ class Convolution:
     :param steady: the bounds have stopped changing if they move by this share of their peak
     :param lagging: inputs that are an average over the past of what the couplings give, and the
         longest time constant of that average, in periods
+    :param brief: inputs that are short pulses, which their area bounds better than their peak does
     """
 
     def __init__(
@@ -61,6 +64,7 @@ class Convolution:
         couplings: list[Array],
         steady: float,
         lagging: tuple[slice, float] | None,
+        brief: slice | None,
     ) -> None:
         self.responses, self.first, self.couplings = responses, first, couplings
         self._low, self._high, self._steady = low, high, steady
@@ -74,6 +78,9 @@ class Convolution:
         self._lagging, self._length = lagging, 1
         self._averaged: Array | float = 0.0
         self._recent: Array | float = 0.0
+        self._brief = None if brief is None else (brief, responses.envelope(brief))
+        self._area, self._quiet = np.zeros_like(self.previous), 0
+        """The sum of each size over all periods so far, and the periods since the pulses ended."""
         self.may_end = False
         """Set this to go to the last interval, which is endless, once the bounds are steady."""
 
@@ -103,9 +110,12 @@ class Convolution:
                 self._known = (
                     radii[k - begin] + older[..., older.shape[2] - known :] @ history[:, :known]
                 )
+                earlier = history[:, :known].reshape(cells, k, inputs, low.shape[-1])
+                if self._brief is not None:
+                    self._by_area(weights[k:0:-1], earlier.swapaxes(0, 1))
                 radii_seen.append(self._known)
                 before, self.within = self.previous, slice(*where[k - begin : k - begin + 2])
-                self._earlier = level, history[:, :known].reshape(cells, k, inputs, low.shape[-1])
+                self._earlier = level, earlier
                 yield period * (k << level), period * ((k + 1) << level)
                 self._sizes[k] = self.previous
                 history[:, known : known + inputs] = np.maximum(before, self.previous)
@@ -116,9 +126,19 @@ class Convolution:
         self._begin(responses.tails[0])
         fading = responses.tails[np.searchsorted(edges, half << level)]
         self._middle, self._known = middles[-1], radii[-1] + fading @ self._sizes.max(axis=0)
+        if self._brief is not None:
+            self._by_area(fading[None], self._sizes.max(axis=0)[None])
         self.within, self._earlier = slice(where[-1], None), None
         self.previous = self._sizes[half:].max(axis=0)
         yield period * (density << level), np.inf
+
+    def _by_area(self, weights: Array, sizes: Array) -> None:
+        """Lower what past pulses add, the sum of ``weights @ sizes``, to what their area allows."""
+        assert self._brief is not None
+        pulses, envelope = self._brief
+        by_peak = (weights[..., pulses] @ sizes[:, :, pulses]).sum(axis=0)
+        peak = envelope[np.searchsorted(self.responses.edges, self._quiet, "right") - 1]
+        self._known -= np.maximum(by_peak / _CANCELLED - peak @ self._area[:, pulses], 0)
 
     def _begin(self, newest: Array) -> None:
         self._newest = newest + self.responses.direct
@@ -141,7 +161,7 @@ class Convolution:
 
         The arrays are (cell, 1, pair), and the same holds with all signs turned.
         """
-        if self._earlier is None:
+        if self._earlier is None or self._brief is not None:  # Both would lower the same terms.
             return 0 * slack, 0 * slack
         level, earlier = self._earlier
         sizes = np.concatenate([self.previous[:, None], earlier[:, ::-1]], axis=1)[:, :, inputs, 0]
@@ -153,6 +173,9 @@ class Convolution:
     def keep(self, sizes: Array) -> None:
         """Record the sizes of the inputs over the present interval (Lemma 3)."""
         self.previous = sizes.copy()
+        if self._brief is not None:
+            self._area += self._length * sizes
+            self._quiet = 0 if sizes[:, self._brief[0]].any() else self._quiet + self._length
         if self._lagging is not None:
             inputs, lag = self._lagging
             now, fading = sizes[:, inputs], np.exp(-self._length / lag)

@@ -15,8 +15,11 @@ from ..._base import Array
 _PIECE = 0.25
 """The share of the fastest time constant into which a period is cut."""
 _MOST_EQUAL_PIECES = 1024
+_ARRIVAL_PIECES = 48
+"""The time at which a command arrives is resolved to one of at least this many pieces."""
 _GROWING_PIECES = 32
 """Where more than that would be needed, the pieces double in length after each so many."""
+_HAIR = 1e-12
 FARTHEST_RATES = 1e9
 """The largest ratio of a time constant to the period, or the reverse. Rounding grows with it."""
 
@@ -88,8 +91,8 @@ class LinearLoop:
     """chi' = A chi + B v between samples; chi <- J chi + K v at each; outputs C chi + D v.
 
     An output in ``means`` is only its mean over each period, and one in ``ripples`` is all but that
-    mean. An input in ``balanced`` has no mean over any period. One in ``centred`` is balanced too,
-    and its size bounds half its range over a period, so its magnitude may be twice its size.
+    mean. An input in ``balanced`` has no mean over any period. If some of those are ``centred``,
+    then all ripples, in and out, are sized by half their range, which may be half their magnitude.
     """
 
     A: Array
@@ -103,6 +106,10 @@ class LinearLoop:
     ripples: slice
     balanced: slice
     centred: slice
+    arrival: tuple[float, float, float] | None = None
+    changes: Array | None = None
+    """If given, the ``centred`` inputs are the ripple of steps of ``changes @ chi``, and have half
+    their size. They arrive as ``Actuator.arrival`` says."""
 
     def take(self, cells: slice) -> Self:
         """Some of the cells, on the same grid of times as all of them."""
@@ -115,15 +122,14 @@ class LinearLoop:
         """A bound on the fastest rate of the flow, per period."""
         return float(spectral_radii(np.abs(self.A)).max() * self.period)
 
-    @cached_property
-    def pieces(self) -> list[_Pieces]:
+    def pieces(self, fewest: int = 1) -> list[_Pieces]:
         """A period from end to end. Once the fast modes have died down, long pieces will do."""
         A, needed, doublings = self.A, self.fastest / _PIECE, 0
         if not self.fastest <= FARTHEST_RATES:
             raise Unproved(
                 f"the period is over {FARTHEST_RATES:g} times the plant's fastest time constant"
             )
-        number = max(int(np.ceil(needed)), 4 if needed > _PIECE else 1)
+        number = max(int(np.ceil(needed)), 4 if needed > _PIECE else 1, fewest)
         if number > _MOST_EQUAL_PIECES:
             number = 2 * _GROWING_PIECES
             doublings = int(np.ceil(np.log2(needed / number)))
@@ -141,22 +147,46 @@ class LinearLoop:
 
     @cached_property
     def flow(self) -> Array:
-        """exp(A period)."""
-        powers = (np.linalg.matrix_power(part.advance, part.number) for part in self.pieces)
-        return reduce(np.matmul, powers)
+        """From the state just after one sample to that just before the next."""
+        powers = (np.linalg.matrix_power(part.advance, part.number) for part in self.pieces())
+        flow = reduce(np.matmul, powers)
+        return flow if self.changes is None else flow + self._from_steps[0] @ self.changes
+
+    @cached_property
+    def _from_steps(self) -> tuple[Array, Array]:
+        """The middle and the radius of G, what the ripple of a unit step leaves in the state."""
+        assert self.arrival is not None
+        (first, last, later), response = self.arrival, self.B[..., self.centred]
+        left, areas, bends = [0.0], [0 * response], []
+        for part in self.pieces(_ARRIVAL_PIECES):
+            for _ in range(part.number):
+                left.append(left[-1] + part.length / self.period)
+                areas.append(areas[-1] + part.area @ response)
+                bends.append(part.bend @ np.abs(self.A @ response))
+                response = part.advance @ response
+        times = np.array(left)
+        G = np.array(areas) - times[:, None, None, None] * areas[-1]
+        low, high = np.minimum(G[:-1], G[1:]) - bends, np.maximum(G[:-1], G[1:]) + bends
+        # A step acts for the time that is left of the period.
+        inside = (times[1:] > 1 - last + _HAIR) & (times[:-1] < 1 - first - _HAIR)
+        inside[min(np.searchsorted(times, 1 - last + _HAIR), len(inside)) - 1] = True
+        least, most = low[inside].min(axis=0), high[inside].max(axis=0)
+        middle, anywhere = (most + least) / 2, np.maximum(high, -low).max(axis=0)
+        radius = (most - least) / 2 + later * (anywhere + np.abs(middle))
+        return middle * (radius < anywhere), np.minimum(radius, anywhere)
 
     @cached_property
     def between(self) -> Between:
-        A, B, C, h = self.A, self.B, self.C, self.period
+        A, B, C, h, pieces = self.A, self.B, self.C, self.period, self.pieces()
         flows, areas = [np.broadcast_to(np.eye(A.shape[-1]), A.shape)], [0 * A]
-        for part in self.pieces:
+        for part in pieces:
             for _ in range(part.number):
                 areas.append(areas[-1] + flows[-1] @ part.area)
                 flows.append(flows[-1] @ part.advance)
         flow, integral = np.array(flows), areas[-1]
         rows, reach = C @ flow, C @ np.array(areas)
-        ends = np.cumsum([0, *(part.number for part in self.pieces)])
-        spans = list(zip(self.pieces, map(slice, ends[:-1], ends[1:]), strict=True))
+        ends = np.cumsum([0, *(part.number for part in pieces)])
+        spans = list(zip(pieces, map(slice, ends[:-1], ends[1:]), strict=True))
 
         def integral_of_size(rows: Array, less: Array) -> Array:
             sizes, curvatures = np.abs(rows @ B - less), np.abs(rows @ A @ A)
@@ -179,12 +209,25 @@ class LinearLoop:
         weights[self.means] = weights[self.ripples] = 0.5
         weights[:, self.balanced] /= 2
         copies[self.ripples] = 2
-        through = copies.copy()
-        copies[:, self.centred] *= 2
-        through[:, self.centred], through[self.means, self.centred] = 2, 0
-        leak = weights * np.abs(flat) + copies * integral_of_size(rows, flat / h)
-        ripple = integral_of_size(flow, integral @ B / h)
-        return Between(integral, ripple, middle, swing, leak + through * np.abs(self.D))
+        through, rest = copies.copy(), integral_of_size(rows, flat / h)
+        ripple, steps = integral_of_size(flow, integral @ B / h), self.centred
+        if steps.stop > steps.start:
+            copies[:, steps] = 1
+            copies[:, self.balanced] *= 2
+            through[:, self.balanced] = 2
+            through[self.ripples, steps], through[self.means, steps] = 1, 0
+        if self.arrival is not None:
+            # The ripple of a step at phi has the area 2 phi (1 - phi).
+            first, last, later = self.arrival
+            phi = np.clip(1 / 2, first, last)
+            share = min(4 * phi * (1 - phi) + later, 1)
+            bent = [np.abs(rows[at] @ A @ A).max(axis=0) @ part.bend for part, at in spans]
+            peak = np.abs(rows @ B - flat / h).max(axis=0) + np.max(bent, axis=0) @ np.abs(B)
+            rest[..., steps] = np.minimum(rest, share * h / 2 * peak)[..., steps]
+            weights[:, steps] *= share
+            ripple[..., steps] = 2 * self._from_steps[1]
+        leak = weights * np.abs(flat) + copies * rest + through * np.abs(self.D)
+        return Between(integral, ripple, middle, swing, leak)
 
     @cached_property
     def observed(self) -> Array:

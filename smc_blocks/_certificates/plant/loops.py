@@ -144,7 +144,12 @@ class ClosedLoop(NamedTuple):
         )
 
 
-def ideal_loop(model: CellModel, longest_period: float) -> ClosedLoop:
+def anti_windup(law: PlantLaw, sampling: PlantSampling | None) -> Array:
+    """U, in eta' = y - r - U deadzone."""
+    return law.unwind if sampling is None else sampling.step.bleed / sampling.step.period
+
+
+def ideal_loop(model: CellModel, fit_period: float, longest_period: float) -> ClosedLoop:
     """In coordinates z that s does not move, with (x, eta) = Z z + along sigma."""
     law, (channels, order) = model.law, model.law.S.shape
     n = law.n
@@ -177,10 +182,11 @@ def ideal_loop(model: CellModel, longest_period: float) -> ClosedLoop:
     A, B = np.split(z_rate, [len(kept)], axis=2)
     C, D = np.split(rows, [len(kept)], axis=2)
     fastest = spectral_radii(np.abs(A)).max()
-    period = longest_period
+    period = fit_period
     if fastest:
         period = float(np.clip(period, *np.array(_IDEAL_PERIODS) / fastest))
-    period, none = period if period < np.inf else 1.0, slice(0)
+    period = min(period, longest_period)
+    period, none = period if period < np.inf else 1.0, slice(0, 0)
     linear = LinearLoop(A, B, np.eye(len(kept)), 0 * B, C, D, period, *[none] * 4)
     offset = project[:, :, n:] @ law.preload
     return ClosedLoop(
@@ -230,7 +236,7 @@ def digital_loop(model: CellModel, sampling: PlantSampling, actuator: Actuator) 
         shifted,
         actuator.a * parts.pick("g") + changes(shifted) if actuator.r_lag else x[:0],
         error,
-        error - step.bleed @ deadzone / step.period,
+        error - anti_windup(law, sampling) @ deadzone,
         measured / widths,
         parts.pick("p"),
         added("u mean", "u tail")[: states["held u"]],
@@ -238,6 +244,7 @@ def digital_loop(model: CellModel, sampling: PlantSampling, actuator: Actuator) 
 
     command = line[-m:] + np.kron(actuator.c, np.eye(m)) @ changes(line)
     command += added("held u", "u ripple")
+    steps = None if actuator.arrival is None else changes(line)[:m, :size]
     u = parts.pick("lag") if lag else command
     unforced = model.A @ x + model.E @ parts.pick("w")
     flow = model.stacked(
@@ -268,7 +275,7 @@ def digital_loop(model: CellModel, sampling: PlantSampling, actuator: Actuator) 
     T[model.driven(), : n + law.p] = law.S
     return ClosedLoop(
         model,
-        LinearLoop(A, B, J, K, C, D, step.period, *averaged),
+        LinearLoop(A, B, J, K, C, D, step.period, *averaged, actuator.arrival, steps),
         inputs,
         outputs,
         model.stacked(np.eye(size, n)),

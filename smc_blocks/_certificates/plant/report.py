@@ -92,6 +92,15 @@ def _outputs(certificate: Any) -> Rows:
         rows += [("", f"{_within(names, final('reference'))}, with only r constant")]
     if held:
         rows += [("", f"{_within(names, final(False))}, with {signals} varying at will")]
+    steps = certificate.least_step
+    if certificate.overshoot < 1 and np.isfinite(steps).any():
+        sizes = ", ".join(
+            f"{up(k)} in {name}" for name, k in zip(names, steps, strict=True) if k < np.inf
+        )
+        share = round_up(np.maximum([100 * certificate.overshoot], 0.1), 2)[0]
+        rows += [
+            ("overshoot", f"at most {share:g}% of a step of at least {sizes}, with all constant")
+        ]
     return rows
 
 

@@ -127,6 +127,13 @@ class Responses:
         tails = np.einsum("ecki,cik->cek", rows[:, :, outputs], self.loop.rest[:, :, inputs])
         return (tails[:, :-1] - tails[:, 1:]) / SLACK
 
+    def envelope(self, inputs: slice) -> Array:
+        """For each edge, the largest |impulse response| from there on."""
+        Gamma, ripple = self.loop.Gamma[..., inputs], self.loop.between.ripple[..., inputs]
+        sizes = over_intervals(np.abs(self.rows @ Gamma) + np.abs(self.rows) @ ripple)
+        sizes = SLACK * self._folded(sizes + self._off_chord @ (np.abs(Gamma) + ripple))
+        return np.maximum.accumulate(sizes[::-1])[::-1]
+
     def smoothed(self, inputs: slice, forgetting: float) -> Array:
         """The most that each output gets from sampled inputs of unit size, once they have passed
         through the filter nu <- (1 - forgetting) nu + forgetting v.

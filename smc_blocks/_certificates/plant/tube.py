@@ -14,7 +14,7 @@ from ..._laws import Relay
 from ..._plants import box_around
 from .convolution import Bounds
 from .linear import Unproved
-from .loops import NO_HOLD, ClosedLoop
+from .loops import NO_HOLD, ClosedLoop, anti_windup
 
 _SIDES = np.array([1.0, -1.0])[:, None]
 _ROUNDING = 1e-12
@@ -48,7 +48,7 @@ class Tube:
         """How much of each |q_c| gets into each channel's rate."""
         self.RK = model.R_of @ model.Ru @ law.K
         step = None if sampling is None else sampling.step
-        unwind = model.Seta @ (law.unwind if step is None else step.bleed / step.period)
+        unwind = model.Seta @ anti_windup(law, sampling)
         uncertain_gain = self.reach @ np.abs(self.RK)
         if self.relay:
             self.gain = -M.diagonal(axis1=1, axis2=2)[:, None]

@@ -120,7 +120,7 @@ Record(
     proved=Proved(1, _plant_claims, _plant_restated),
 )
 Record("cover", certificates.Cover, "L R pieces density")
-Record("sampling", certificates.PlantSampling, "step delay noise lag whole_samples")
+Record("sampling", certificates.PlantSampling, "step delay noise lag whole_samples finest")
 
 # A linear system with a switch in feedback
 

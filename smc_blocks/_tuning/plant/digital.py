@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base import CertificateError, round_up, same, up, warn
 from ..._certificates import PlantCertificate
-from ..._certificates.plant import check_delay
+from ..._certificates.plant import PERIOD_TOO_SHORT, check_delay
 from ..._laws import Step, Timing
 from ..._plants import Box
 from ..digital_form import digital_form
@@ -18,8 +18,8 @@ ADVICE_SECONDS = 6.0
 """No more remedies are tried once they have had this much of the processor's time."""
 _MUCH_SLOWER = 4
 _NEAR = 0.05
-_SHORTER = (2, 4, 8, 16, 64, 256, 2048)
-_LONGER = (1e3, 1e6)
+_SHORTER = 0.5 ** np.array([1, 2, 3, 4, 6, 8, 11])
+_LONGER = 10.0 ** np.array([1, 2, 4, 6, 9])
 
 
 @digital_form.register
@@ -32,9 +32,10 @@ def _(design: PlantCertificate, timing: Timing) -> tuple[Step, PlantCertificate]
     try:
         proved = _planned(design, timing) or _proved(design, timing)
     except CertificateError as error:
+        cause = str(error.__cause__ or error)
         raise CertificateError(
             f"the period (dt) of {timing.period:g} s, with delay={timing.delay[1]:g}, cannot be "
-            f"proved for this controller: {error.__cause__ or error}. {_remedy(design, timing)}"
+            f"proved for this controller: {cause}. {_remedy(design, timing, cause)}"
         ) from None
     if proved is not design.digital:
         _warn_if_slow(design, proved)
@@ -69,7 +70,7 @@ def _proved(design: PlantCertificate, timing: Timing) -> PlantCertificate:
     return scorer.certificate(design.law, sampling)
 
 
-def _remedy(design: PlantCertificate, timing: Timing) -> str:
+def _remedy(design: PlantCertificate, timing: Timing, cause: str) -> str:
     """A change with which the whole proof has been run, and has held."""
     deadline = time.process_time() + ADVICE_SECONDS
 
@@ -79,17 +80,15 @@ def _remedy(design: PlantCertificate, timing: Timing) -> str:
         except CertificateError:
             return False
 
-    def periods(factors: list[float]) -> dict[str, Timing]:
-        rounded = (float(f"{timing.period * by:.2g}") for by in factors)
-        return {f"A period of {dt:g} s": replace(timing, period=dt) for dt in rounded}
-
-    changes = periods([1 / by for by in _SHORTER])
+    factors = _LONGER if cause == PERIOD_TOO_SHORT else _SHORTER
+    periods = (float(f"{timing.period * by:.2g}") for by in factors)
+    changes = {f"A period of {dt:g} s": replace(timing, period=dt) for dt in periods}
     if timing.noise is not None:
         less = round_up(timing.noise.extent(design.law.n) / 10, 2)
         changes[f"This period with noise={less.tolist()}"] = replace(timing, noise=Box(less))
     if timing.lag[1]:
         changes["This period with lag=0"] = replace(timing, lag=(0.0, 0.0))
-    for words, changed in (changes | periods([*_LONGER])).items():
+    for words, changed in changes.items():
         if holds(changed):
             return f"{words} would do"
     return (

@@ -18,6 +18,7 @@ _MOST_UNWINDING = 0.15
 """The share of the dead zone that the anti-windup may remove while one sample is on its way."""
 _MOST_CENTRE = 0.8
 _MOST_SURVEYS = 3
+_FINEST_CELL = 1 / 18
 
 
 def layer_bandwidth(timing: Timing) -> float:
@@ -48,7 +49,7 @@ def sampling_of(law: PlantLaw, task: Task, timing: Timing, widths: Array) -> Pla
     rate = np.abs(law.S[:, n:] @ law.unwind).diagonal().max()
     slowed = max(1.0, rate * (latency(timing) + period / 2) / _MOST_UNWINDING)
     step = PlantStep(law, period, widths, centre, law.unwind * period / slowed)
-    return PlantSampling(step, timing.delay, timing.noise, timing.lag)
+    return PlantSampling(step, timing.delay, timing.noise, timing.lag, finest=_FINEST_CELL)
 
 
 def best_layer(

@@ -11,6 +11,7 @@ from ..._certificates import PlantCertificate
 from ..._certificates.plant import (
     NEEDS_INPUT,
     PASSES_X_MAX,
+    WIDEST_CELL,
     Cells,
     Effort,
     Findings,
@@ -29,6 +30,7 @@ _BLOCKING = ((0.9, 1.2), (1.0, 1.7))
 """As the final error goes from well inside one of those bands to outside it, settling to that band
 is lost, and the cost rises by this factor."""
 _ERROR_TIE_BREAK = 0.05
+_ROUNDING = 1e-10
 _TABLE_ENTRIES = 70_000
 """The cells together have about this many entries in their impulse responses."""
 _MOST_CELLS = {False: 64, True: 128}
@@ -37,6 +39,7 @@ _MOST_WATCHED = 8
 _MOST_WATCHED_ACTUATORS = 3
 _WORTH_WATCHING = 1.1
 """A cell of delays and lags is watched if it fails, or costs this much more than the others."""
+_WORTH_FINER_ACTUATORS = 1.02
 _MANY_LOOPS = 32
 """The proof of more loops than this takes half as many intervals of time."""
 _WORTH_NARROWING = 0.8
@@ -80,6 +83,12 @@ class Scorer:
         target = task.r if task.p else (0.0, 0.0)
         above, below = task.start.support(task.C), task.start.support(-task.C)
         self._first_error = np.maximum(above - target[0], below + target[0]) + target[1]
+        A, _, E = np.split(
+            np.abs(task.dynamics).max(axis=0), [task.n, task.n + len(task.controls)], 1
+        )
+        pushed = E @ (np.abs(task.w[0]) + task.w[1]) / (np.abs(np.linalg.eigvals(A)).max() or 1.0)
+        self._rounding = _ROUNDING * np.abs(task.C) @ (task.start.extent(task.n) + pushed)
+        """An error under this is no error."""
 
     def quick(self, law: PlantLaw, sampling: PlantSampling | None) -> Score:
         if not self._watched:
@@ -125,17 +134,26 @@ class Scorer:
         self, law: PlantLaw, sampling: PlantSampling | None, digital: PlantCertificate | None = None
     ) -> PlantCertificate:
         """The full proof. Raises ``CertificateError`` if it does not hold."""
-        covers = [(self.cover, self._cells)]
+        options = [(self.cover, self._cells, sampling)]
         if not law.p and sampling is None and len(self._cells.centres) > 1:
             whole, cut = self._score(law, None, self._whole), self.quick(law, None)
             if whole.proved:
                 place = int(whole.cost > _WORTH_CUTTING * cut.cost)
-                covers.insert(place, (self.uncut, self._whole))
-        for cover, cells in covers:
+                options.insert(place, (self.uncut, self._whole, None))
+        if sampling is not None:
+            coarse, cells = (
+                replace(sampling, finest=WIDEST_CELL),
+                self._cells.take(self._watched or [0]),
+            )
+            if len(coarse.actuators) < len(sampling.actuators):
+                wide, fine = (self._score_one(law, one, cells, -1) for one in (coarse, sampling))
+                if wide.rank <= (0.0, _WORTH_FINER_ACTUATORS * fine.cost):
+                    options.insert(0, (self.cover, self._cells, coarse))
+        for cover, cells, loop in options:
             density = 32 if len(cells.centres) * _delays(sampling) > _MANY_LOOPS else 64
             try:
                 cover = replace(cover, density=density)
-                return PlantCertificate.of(law, self.task, cover, sampling, digital)
+                return PlantCertificate.of(law, self.task, cover, loop, digital)
             except CertificateError as error:
                 failure = error
         raise failure
@@ -171,11 +189,12 @@ class Scorer:
     def _settling(self, found: Findings, held: Held, digital: bool) -> float:
         """The time to come near the final error, made much longer if that error is large."""
         edges, errors = found.edges, np.abs(found.errors[held]).max(axis=0)
-        if not self._first_error.all():
-            # An output that starts at its target is measured against the first bound found for it.
-            self._first_error = np.where(
-                self._first_error > 0, self._first_error, errors.max(axis=0)
-            )
+        errors = errors * (errors.max(axis=0) > self._rounding)
+        # An output that starts at its target is measured against the first bound found for it.
+        known = self._first_error > self._rounding
+        self._first_error = np.where(known, self._first_error, errors.max(axis=0))
+        if not errors.any():
+            return 0.0
         scale = np.where(self._first_error > 0, self._first_error, 1.0)
         later = np.maximum.accumulate(errors[::-1] / scale)[::-1]
         left = np.log(np.maximum((later - later[-1]).max(axis=1), 1e-300))
