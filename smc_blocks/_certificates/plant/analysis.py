@@ -24,6 +24,7 @@ _LONGEST_REACHING = 256
 """In units of the time that the law would take with nothing against it."""
 _MOST_PERIODS = 2.0**60
 """They are counted in 64-bit integers."""
+_BRIEF = 16
 _FINEST_START = 512
 """The first level of intervals spans at least the slowest time constant over this."""
 _CELLS_ON_ONE_GRID = 24
@@ -174,7 +175,7 @@ class _Grid(NamedTuple):
             int(np.log2(max(min(span, longest / linear.period) / effort.density, 1))),
             horizon,
             unopposed if tube is None else float((tube.bound / tube.gain).max()),
-            longest / linear.period < span / 4,
+            longest / linear.period < span / _BRIEF,
             max(_MOST_ENTRIES // entries, 1),
         )
 

@@ -2,7 +2,7 @@
 
 The first is the loop itself, with every signal free to vary. Each of the others is the distance of
 a constant plant's loop from its own equilibrium, when some of the signals are held. Those leave
-out the noise, whose effect is added afterwards.
+out the noise, whose effect is added afterwards. This is Lemma 9.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """Cover a polytope of plants with cells, each a centre + sum_c delta_c L_c R_c, delta in a box.
 
 A small cell is close to its centre, whose response is known exactly. So the bounds tighten as the
-polytope is cut more finely.
+polytope is cut more finely. This is Lemma 1.
 """
 
 from dataclasses import dataclass

@@ -2,7 +2,7 @@
 
 On each interval an output is within ``middle +- radius``, and an input is no larger than its
 *size*. The radius is the free response's, plus the convolution of |impulse response| with the sizes
-so far. Arrays are (cell, signal, case).
+so far. Arrays are (cell, signal, case). This is Lemma 6.
 """
 
 from collections.abc import Iterator

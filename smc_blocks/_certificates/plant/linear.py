@@ -1,7 +1,7 @@
 """A linear loop that flows between samples and jumps at them, as a map from sample to sample.
 
 The first axis of every matrix counts the cells. All bounds are taken entry by entry, so none
-depends on the units of the states.
+depends on the units of the states. This is Lemma 4.
 """
 
 from dataclasses import dataclass, replace

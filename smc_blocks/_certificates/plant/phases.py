@@ -1,4 +1,7 @@
-"""Join the bound on sigma to the bounds on the rest of the loop, one interval at a time."""
+"""Join the bound on sigma to the bounds on the rest of the loop, one interval at a time.
+
+The ideal loop is Lemma 7, and the digital one Lemma 8.
+"""
 
 from functools import cached_property
 
@@ -11,7 +14,9 @@ from .linear import Unproved
 from .tube import Rates, Tube
 
 _LAG_TIME_CONSTANTS = (3.0, 12.0)
+"""The range of j in Lemma 8. With 3 or more, the window also holds the mixture of Lemma 2."""
 _ALLOWANCE = 1.03
+"""An assumed bound is raised by this much of the threshold, so that the check soon passes."""
 _MOST_TRIALS = 12
 
 
@@ -43,12 +48,8 @@ class Phases:
     def _fall(
         self, rates: Rates, threshold: Array | float, staleness: Array | float, time: float
     ) -> None:
-        tube, convolution, perturbation, own = (
-            self.tube,
-            self.convolution,
-            rates.perturbation,
-            self.tube.own,
-        )
+        tube, convolution = self.tube, self.convolution
+        perturbation, own = rates.perturbation, tube.own
         self._need((perturbation + own * threshold) / tube.gain)
         if tube.relay and (tube.bound > threshold).any():
             # A channel that is off its surface has been on the same side, and farther, all along.
@@ -65,9 +66,8 @@ class Phases:
             tie = np.stack(
                 [high.max(axis=0) - most.max(axis=0), least.min(axis=0) - low.min(axis=0)], 1
             )
-            perturbation, own = tube.tied(
-                perturbation - relief + credit * wrong_side, tie, deviation
-            )
+            perturbation = perturbation - relief + credit * wrong_side
+            perturbation, own = tube.tied(perturbation, tie, deviation)
             own = own - credit
         share, spent = tube.fall(perturbation, own, threshold, staleness, time)
         self.share, self.reaching = np.maximum(self.share, share), self.reaching + spent
@@ -168,14 +168,12 @@ class DigitalPhases(Phases):
         self._speeds = [(until, v) for until, v in self._speeds if until > begin - self.window]
         assumed = np.maximum(tube.bound, tube.width)
         for _ in range(_MOST_TRIALS):
-            bounds = self.convolution.bounds(
-                SATURATED, self._with_deadzone(given, tube.deadzone(assumed))
-            )
+            given = self._with_deadzone(given, tube.deadzone(assumed))
+            bounds = self.convolution.bounds(SATURATED, given)
             rates = tube.rates(bounds, assumed)
             speed = rates.speed + idling * tube.idle
-            staleness = tube.noise + self.window * np.max(
-                [speed, *(v for _, v in self._speeds)], axis=0
-            )
+            recent = np.max([speed, *(v for _, v in self._speeds)], axis=0)
+            staleness = tube.noise + self.window * recent
             perturbation = rates.perturbation + self.stale * (2 * tube.authority + tube.idle)
             threshold = tube.threshold(perturbation, staleness)
             needed = np.maximum(tube.bound + blind * speed, threshold)
@@ -189,13 +187,10 @@ class DigitalPhases(Phases):
         self._speeds.append((end, speed))
         self._drifted = self._drifted + blind * speed
         self.sigmas.append(needed)
-        self.deviations.append(
-            np.maximum(threshold + self._drifted, self.deviations[-1] if self.deviations else 0)
-        )
-        tube.bound = needed
-        self._fall(
-            rates._replace(perturbation=perturbation), threshold, staleness, end - begin - blind
-        )
+        before = self.deviations[-1] if self.deviations else 0
+        self.deviations.append(np.maximum(threshold + self._drifted, before))
+        tube.bound, rates = needed, rates._replace(perturbation=perturbation)
+        self._fall(rates, threshold, staleness, end - begin - blind)
         return self._with_commands(bounds, speed, idling)
 
     def _with_commands(self, bounds: Bounds, speed: Array, idling: float) -> Bounds:
@@ -207,9 +202,7 @@ class DigitalPhases(Phases):
         self._fastest = np.maximum(self._fastest, speed)
         moved = ((closed.linear.period * self._fastest + 2 * tube.noise) / tube.width).max(axis=1)
         change = moved @ np.abs(law.K.T) if tube.relay else moved * law.switching.peak
-        sizes, commands = (
-            bounds.sizes.copy(),
-            slice(inputs["u mean"].start, inputs["u ripple"].stop),
-        )
+        commands = slice(inputs["u mean"].start, inputs["u ripple"].stop)
+        sizes = bounds.sizes.copy()
         sizes[:, commands] = self.cases.commanded(change, idling)[:, commands]
         return bounds._replace(sizes=sizes)

@@ -33,7 +33,7 @@ def time_edges(density: int, horizon: float) -> Array:
 
 
 class Responses:
-    """The tables for one loop (Lemma 4).
+    """The tables for one loop (Lemma 5).
 
     :param T: to other coordinates, in which the outputs are not small differences of large terms
     """

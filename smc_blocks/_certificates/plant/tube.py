@@ -1,7 +1,7 @@
 """A bound on sigma while the law is saturated: it must fall, wherever sigma is, and on every plant.
 
 A relay has a bound for each sign of each channel; a unit vector has one, on |sigma|. Arrays are
-(cell, side, channel).
+(cell, side, channel). This is Lemma 7.
 """
 
 from typing import NamedTuple
