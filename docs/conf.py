@@ -12,12 +12,13 @@ release = __version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx-mathjax-offline", "gallery", "public"]
 exclude_patterns = ["_build"]
+suppress_warnings = ["toc.empty_glob"]  # Patterns in index.md catch any page that it does not name.
 myst_enable_extensions = ["amsmath", "deflist", "dollarmath"]
 myst_heading_anchors = 4
 
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
-default_role = "py:obj"
+default_role = "literal"
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
