@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ def observer_for(task: ObserverTask, period: float | None, **labels: Any) -> Obs
 
 @dataclass
 class _Search:
-    """Over the bandwidth omega, the decay alpha, and the weight of the model's error."""
+    """Over the bandwidth omega, the decay alpha, and the weights of the mismatch and the noise."""
 
     task: ObserverTask
     period: float | None
@@ -82,12 +83,12 @@ class _Search:
 
     def best(self) -> _Gains:
         low, high = math.log(self.bottom), math.log(self.top)
-        grid = [
-            (omega, share, weight)
-            for omega in np.linspace(low, high, math.ceil(high - low) + 1)
-            for share in np.log([0.2, 1e-2, 1e-4, 1e-7])
-            for weight in np.log([1, 1e-2] if self.task.uncertain else [1])
-        ]
+        grid = product(
+            np.linspace(low, high, math.ceil(high - low) + 1),
+            np.log([0.2, 1e-2, 1e-4, 1e-7]),
+            np.log([1, 1e-2] if self.task.uncertain else [1]),
+            np.log([1] if self.clean or len(self.task.model.C) == 1 else [1, 1e-3]),
+        )
         with progress("observer", unit=" trials") as bar:
 
             def cost(point: Any) -> float:
@@ -101,21 +102,21 @@ class _Search:
                 cost,
                 first,
                 method="Nelder-Mead",
-                bounds=[(low, high), (-20, 0), (-12, 4)],
+                bounds=[(low, high), (-20, 0), (-12, 4), (-20, 10)],
                 options={
-                    "initial_simplex": first - np.eye(4, 3, -1) * [0.5, 1, 2],
+                    "initial_simplex": first - np.eye(5, 4, -1) * [0.5, 1, 2, 2],
                     "xatol": 0.5,
                     "fatol": 2e-3,
-                    "maxfev": 150,
+                    "maxfev": 200,
                 },
             )
         return self._gains(*np.exp(found.x))
 
     def _cost(self, point: Array) -> float:
-        omega, share, weight = np.exp(point)
+        omega, share, *_ = values = np.exp(point)
         try:
             with np.errstate(all="ignore"):
-                gains = self._gains(omega, share, weight)
+                gains = self._gains(*values)
                 # The middle plant counts too. Beside a large mismatch, noise would seem harmless.
                 weights = (1.0, 0.0) if self.task.uncertain else (1.0,)
                 errors = np.array([self.peaks(gains, self.rate, one)[0] for one in weights])
@@ -140,14 +141,14 @@ class _Search:
         sizes = np.where(sizes > EPS * usual, sizes, 1e-7 * np.where(usual > 0, usual, 1.0))
         return sizes, np.linalg.norm(np.c_[C @ resolvent @ G, _EVERYWHERE * C * sizes], axis=1)
 
-    def _gains(self, omega: float, share: float, weight: float) -> _Gains:
+    def _gains(self, omega: float, share: float, weight: float, doubt: float) -> _Gains:
         """From the least ellipsoid Q that solves the inequality, which is a Riccati equation's."""
         (A, _, C, _), h, alpha = self.task.model, self.period, share * omega
         G, H = self.task.inputs(self.rate, weight)
         sizes, seen = self._sizes(omega, G)
-        # Scale the noise until it hides, at omega, what the best sensor sees of G.
+        # With a doubt of 1, the noise just hides, at omega, what the best sensor sees of G.
         noise = H.diagonal()
-        V = np.maximum(seen, noise * (seen[noise > 0] / noise[noise > 0]).max(initial=0.0))
+        V = np.maximum(seen, doubt * noise * (seen[noise > 0] / noise[noise > 0]).max(initial=0.0))
         V = np.where(V > 0, V, 1.0)
         # From here on the sizes, V and omega are all 1.
         a, c, identity = A * sizes / sizes[:, None] / omega, C * sizes / V[:, None], np.eye(len(A))

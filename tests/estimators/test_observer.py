@@ -179,6 +179,11 @@ def test_peaks_are_just_above_the_norm_of_the_impulse_response(period):
     assert peaks[0] == pytest.approx([0.1, 1e-3], rel=0.01)
 
 
+def test_a_noisy_sensor_does_not_spoil_a_clean_one():
+    both = motor_observer(["angle", "speed"], dt=1e-3, noise=[0, 1]).certificate
+    assert both.error[3] < 1.5 * motor_observer(["angle"], dt=1e-3).certificate.error[3]
+
+
 def test_an_uncertain_gain_keeps_its_direction():
     def plant(gain):
         return ct.ss(-np.eye(2), [[gain, 1], [gain, -1]], np.eye(2), 0)
