@@ -10,6 +10,7 @@ from smc_blocks._base import check_blockargs
 from smc_blocks._laws import Law, Relay, SpanLike, UnitVector
 from smc_blocks._plants import NonlinearSystem, RegionLike
 
+from .. import _nonlinear
 from .._layer import certify_in_layer, design_in_layer
 from .._request import Named, Request, read_request
 from .._sdp import InfeasibleError
@@ -100,17 +101,14 @@ def design_controller(
     new = any(
         given[name] is not None for name in ("sensors", "tol", "reference_rate", "disturbance_rate")
     )
-    if (
-        isinstance(request.task.plant, NonlinearSystem)
-        or new
-        or not request.task.plant.physical_states
-    ):
+    nonlinear = isinstance(request.task.plant, NonlinearSystem)
+    if nonlinear or new or not request.task.plant.physical_states:
         if poles is not None or _laws(law) == [UnitVector]:
             raise ValueError(
                 'poles and law="uvc" are for a linear plant with every state measured, and with no '
                 "tol or rates: leave them out"
             )
-        certificate = design_in_layer(request)
+        certificate: Any = (_nonlinear.design if nonlinear else design_in_layer)(request)
     else:
         certificate = _from_every_state(request, poles, law, solver)
     return SlidingController(certificate.law, certificate=certificate, **blockargs)
@@ -159,6 +157,8 @@ def certify_controller(
     """
     given: dict[str, Any] = dict(locals(), dt=period_of(controller) if dt is None else dt)
     request = read_request(**given)
+    if isinstance(request.task.plant, NonlinearSystem):
+        return _nonlinear.certify(request, as_controller(controller, request))
     return certify_in_layer(request, as_controller(controller, request))
 
 

@@ -5,6 +5,7 @@ from .certificate import Certificate, switching_adds_nothing
 from .differentiator import DifferentiatorCertificate, HomogeneousLyapunov
 from .layer import Evidence as LayerEvidence
 from .layer import LayerCertificate, Margins
+from .nonlinear import NonlinearCertificate, Simulated
 from .observer import (
     ErrorSystem,
     InvariantEllipsoid,
@@ -82,6 +83,7 @@ __all__ = [
     "LayerEvidence",
     "Lyapunov",
     "Margins",
+    "NonlinearCertificate",
     "Norm",
     "ObserverCertificate",
     "ObserverTask",
@@ -96,6 +98,7 @@ __all__ = [
     "SampledCertificate",
     "SampledLoop",
     "SampledTwistingCertificate",
+    "Simulated",
     "Storage",
     "StorageBounds",
     "Theorem1",

@@ -9,6 +9,7 @@ from .differentiator import (
     DifferentiatorStep,
 )
 from .equations import ControllerEquations, Equations, TwistingEquations, can_saturate
+from .feedforward import ModelFeedforward, model_rows
 from .loop import (
     JUST,
     RUNAWAY,
@@ -48,6 +49,7 @@ __all__ = [
     "Law",
     "Layer",
     "LinearPlant",
+    "ModelFeedforward",
     "NonlinearPlant",
     "ObserverEquations",
     "ObserverLaw",
@@ -75,5 +77,6 @@ __all__ = [
     "as_span",
     "can_saturate",
     "close_loop",
+    "model_rows",
     "signals_of",
 ]

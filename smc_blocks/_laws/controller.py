@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._base import Array, Immutable, positive, positive_each, shaped
+from .feedforward import ModelFeedforward
 from .planner import Planner
 from .switches import Law
 
@@ -22,14 +23,15 @@ class Layer(NamedTuple):
 class Controller(Immutable):
     """From the measurements y and the reference r to the input u, with a state xc::
 
-        v     = [y; r; xc; f]
+        v     = [y; r; xc; f; g]
         sigma = S v + offset,       s = switch(sigma)
         u     = clip(F v + K s + bias)
         xc'   = G v + H s + W u + drift
 
     With a ``period``, xc' is what one sample adds to xc. An integrator, anti-windup, an observer
     and a PID controller are all values of these matrices. A digital controller may have a
-    ``planner``, which governs r and gives the feedforward f; without one, f is empty.
+    ``planner``, which governs r and gives the feedforward f; without one, f is empty. It may
+    also have a ``model``, which gives the nonlinear terms g of a plant at the estimate in xc.
     """
 
     switching: Law
@@ -56,6 +58,7 @@ class Controller(Immutable):
     balance: Array | None = None
     """This times [y; u; 1] is the [r; xc] with which the controller would hold that u."""
     planner: Planner | None = None
+    model: ModelFeedforward | None = None
 
     name: ClassVar[str] = "Controller"
 
@@ -87,10 +90,12 @@ class Controller(Immutable):
                 raise ValueError("widths must be equal for a unit vector")
         if self.period is not None:
             object.__setattr__(self, "period", positive(self.period, "period"))
-        elif self.planner is not None or self.initial is not None:
-            raise ValueError("planner and initial are for a digital controller: give a period")
+        elif any(part is not None for part in (self.planner, self.model, self.initial)):
+            raise ValueError("planner, model and initial are for a digital law: give a period")
         if self.planner is not None:
             self.planner.check_fits(sensors, p)
+        if self.model is not None and len(self.model.balance) != order:
+            raise ValueError(f"the model is not for an xc of {order} entries")
 
     @property
     def m(self) -> int:
@@ -110,7 +115,7 @@ class Controller(Immutable):
     @property
     def size(self) -> int:
         """The size of v."""
-        feedforward = 0 if self.planner is None else self.planner.size
+        feedforward = sum(part.size for part in (self.planner, self.model) if part is not None)
         return len(self.sensor_labels) + self.p + self.order + feedforward
 
     @property

@@ -50,6 +50,8 @@ class ControllerStep(Step):
                 more, moved = planner.later_moves(scope, references[0], origin, clock, memory)
                 f, references, changed = f + more, [moved["target"]], changed | moved
             feedforward = [scope.let("f", f, "the feedforward")]
+        if law.model is not None:
+            feedforward.append(law.model.compute(scope, memory["xc"]))
         state = [memory["xc"]] if law.order else []
         v = scope.let("v", np.concatenate([y, *references, *state, *feedforward]))
 
@@ -95,6 +97,8 @@ class ControllerStep(Step):
         held = scope.let("held", balance @ np.concatenate([y, u, one + 0 * y[:1]]), "[r; xc]")
         if law.order:
             memory["xc"] = held[law.p :]
+        if law.model is not None:
+            memory["xc"] = law.model.balanced(scope, memory["xc"])
         if planner is not None:
             memory["clock"] = scope.constant("over", planner.first.length, "the first move's end")
             if planner.later is not None:

@@ -1,7 +1,7 @@
 """Regions, polytopes and uncertain plants, in NumPy."""
 
 from .noise import as_noise
-from .nonlinear import Graph, NonlinearSystem
+from .nonlinear import Graph, Node, NonlinearSystem
 from .plant import Plant, Weights
 from .polytope import Polytope, PolytopeLike, as_polytope
 from .regions import (
@@ -28,6 +28,7 @@ __all__ = [
     "Box",
     "Graph",
     "Hull",
+    "Node",
     "NonlinearSystem",
     "Plant",
     "Polytope",

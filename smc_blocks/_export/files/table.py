@@ -9,6 +9,7 @@ from typing import Any
 import smc_blocks._certificates as certificates
 import smc_blocks._laws as laws
 import smc_blocks._plants as plants
+from smc_blocks._base import Array
 
 from .claims import Claims, Proved, of_sampled_loop, of_whole_plant, stated
 from .record import Record
@@ -34,7 +35,20 @@ Record(
     plants.UncertainSystem._restored,
     plants.UncertainSystem._saved,
 )
-Record("task", plants.Task, "plant disturbance_indices start reference disturbance x_max")
+
+
+def _task(
+    plant: plants.UncertainSystem | plants.NonlinearSystem,
+    disturbance_indices: tuple[int, ...],
+    start: plants.Region,
+    reference: plants.Region | None,
+    disturbance: plants.Region | None,
+    x_max: Array | None,
+) -> plants.Task:
+    return plants.Task(plant, disturbance_indices, start, reference, disturbance, x_max)  # type: ignore[arg-type]
+
+
+Record("task", plants.Task, "plant disturbance_indices start reference disturbance x_max", _task)
 Record("specification", plants.Specification, "task sensors tol reference_rate disturbance_rate")
 Record("timing", laws.Timing, "period delay lag noise")
 
@@ -128,7 +142,7 @@ Record(
     "controller",
     laws.Controller,
     "switching widths S offset F bias G H W drift u_min u_max sensor_labels reference_labels "
-    "input_labels memory_labels period initial balance planner",
+    "input_labels memory_labels period initial balance planner model",
 )
 Record("controller step", laws.ControllerStep, "law period")
 Record("planner", laws.Planner, "first later stride r_min r_max step")
@@ -143,6 +157,27 @@ Record(
     "layer evidence",
     certificates.LayerEvidence,
     "directions normals period times paired cuts gain gain_cuts further delay_cuts",
+)
+
+# Nonlinear plants
+
+
+def _traced(data: Any) -> plants.NonlinearSystem:
+    return plants.NonlinearSystem.from_data(data)
+
+
+Record("nonlinear system", plants.NonlinearSystem, "data", _traced, lambda p: {"data": p.to_data()})
+Record("model feedforward", laws.ModelFeedforward, "plant rows select low high slope balance")
+Record(
+    "nonlinear certificate",
+    certificates.NonlinearCertificate,
+    "law specification timing cuts horizon simulated",
+    proved=Proved(1, of_whole_plant),
+)
+Record(
+    "simulated",
+    certificates.Simulated,
+    "runs settling_time overshoot states left_domain has_margins slowest noise",
 )
 
 # Differentiators and observers
