@@ -24,7 +24,7 @@ class Public(SphinxDirective):
 
     def run(self) -> list[Any]:
         packages, lines = tuple(self.arguments[0].split()), []
-        for name, value in PUBLIC.items():
+        for name, value in sorted(PUBLIC.items(), key=lambda item: rank(item[1])):
             if not value.__module__.startswith(packages):
                 continue
             if not inspect.isclass(value):
@@ -35,6 +35,13 @@ class Public(SphinxDirective):
                 lines += [f"   :members: {', '.join(own)}", "   :undoc-members:"]
             lines += [""]
         return self.parse_text_to_nodes("\n".join(lines))
+
+
+def rank(value: Any) -> int:
+    """The designers come first in their section, and errors last."""
+    if value.__name__.startswith("design_"):
+        return 0
+    return 2 if inspect.isclass(value) and issubclass(value, Exception) else 1
 
 
 def members(cls: type) -> list[str]:
