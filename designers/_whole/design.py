@@ -10,8 +10,9 @@ from smc_blocks._base import check_blockargs
 from smc_blocks._laws import Law, Relay, SpanLike, UnitVector
 from smc_blocks._plants import NonlinearSystem, RegionLike
 
-from .. import _nonlinear
 from .._layer import certify_in_layer, design_in_layer
+from .._nonlinear import certify as certify_nonlinear
+from .._nonlinear import design as design_nonlinear
 from .._request import Named, Request, read_request
 from .._sdp import InfeasibleError
 from .._surface import checked_poles
@@ -108,7 +109,7 @@ def design_controller(
                 'poles and law="uvc" are for a linear plant with every state measured, and with no '
                 "tol or rates: leave them out"
             )
-        certificate: Any = (_nonlinear.design if nonlinear else design_in_layer)(request)
+        certificate: Any = (design_nonlinear if nonlinear else design_in_layer)(request)
     else:
         certificate = _from_every_state(request, poles, law, solver)
     return SlidingController(certificate.law, certificate=certificate, **blockargs)
@@ -158,7 +159,7 @@ def certify_controller(
     given: dict[str, Any] = dict(locals(), dt=period_of(controller) if dt is None else dt)
     request = read_request(**given)
     if isinstance(request.task.plant, NonlinearSystem):
-        return _nonlinear.certify(request, as_controller(controller, request))
+        return certify_nonlinear(request, as_controller(controller, request))
     return certify_in_layer(request, as_controller(controller, request))
 
 
