@@ -1,7 +1,7 @@
 """Solve semidefinite programs whose constraints, one for each vertex, are mostly idle."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
@@ -87,10 +87,10 @@ class Backend:
                 self.name, canon_backend=compiler, solver_opts=options
             )
 
-        try:
-            return by("CPP")
-        except ValueError:
-            return by("SCIPY")
+        if all(each.ndim <= 2 for constraint in constraints for each in constraint.args):
+            with suppress(ValueError):
+                return by("CPP")
+        return by("SCIPY")
 
 
 @contextmanager
