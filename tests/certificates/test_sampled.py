@@ -65,6 +65,7 @@ def test_the_targets_at_1_khz(paper, name):
     assert assert_unbroken(certificate)["settling"] > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_claims_tend_to_the_ideal_ones(by_kind, kind):
     ideal = by_kind[kind].certificate
@@ -74,6 +75,7 @@ def test_the_claims_tend_to_the_ideal_ones(by_kind, kind):
     assert fine.error.max() <= 1e-4 * size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_with_a_layer_they_tend_to_the_layer_s(by_kind, kind):
     layered = by_kind[kind].with_layer(0.2)
@@ -84,6 +86,7 @@ def test_with_a_layer_they_tend_to_the_layer_s(by_kind, kind):
     assert max(proved.settling_time(target), proved.reaching_time) <= 1.01 * ideal.reaching_time
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:a period of")
 @pytest.mark.parametrize("seed", (1, 3, 6, 8))
 def test_no_hostile_run_breaks_a_claim(seed):
@@ -131,6 +134,7 @@ def test_the_gain_of_old_samples_bounds_that_of_every_sine(delay, lag):
     assert max(gains) <= Ages(delay, lag).gain_squared(0) <= 1.6 * max(gains)
 
 
+@pytest.mark.slow
 def test_a_slow_plant_gets_a_useful_bound():
     for controller in satellite_designs().values():
         certificate = controller.digital(0.1, delay=1).certificate
@@ -138,6 +142,7 @@ def test_a_slow_plant_gets_a_useful_bound():
         assert certificate.error.max() < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [VSC, UVC])
 def test_a_set_with_no_list_of_vertices(law):
     nominal = np.eye(5) + 0.3 * np.random.default_rng(0).normal(size=(5, 5))
@@ -239,6 +244,7 @@ def test_the_forms_of_noise(paper):
             covered(noise)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "blamed"),
     [

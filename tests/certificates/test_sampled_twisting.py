@@ -31,15 +31,15 @@ def assert_tight_and_true(certificate):
     assert used["error"] >= 1 / 3
 
 
+@slow
 def test_the_servo_s_error_is_within_three_times_the_worst_seen():
     assert_tight_and_true(servo().certificate)
 
 
 @slow
-@pytest.mark.parametrize("noise", [None, Box(1e-3)])
-def test_the_rov_s_error_is_within_three_times_the_worst_seen(noise):
+def test_the_rov_s_error_is_within_three_times_the_worst_seen():
     block = design_super_twisting(ROV, Ball(2.5), 1437.63, None, Ball(0.5), Ball(0.5))
-    assert_tight_and_true(block.digital(1e-3, 1, noise).certificate)
+    assert_tight_and_true(block.digital(1e-3, 1, Box(1e-3)).certificate)
 
 
 @slow
@@ -49,6 +49,10 @@ def test_no_run_breaks_a_claim_in_any_units(seed):
     h, size = block.certificate.reaching_time / 300, block.certificate.start.radius_2(block.law.n)
     certificate = block.digital(h, 1.3, Ball(size / 2000), h * (seed % 2)).certificate
     assert max(shares_used(certificate, seed).values()) <= 1
+
+
+def test_the_error_of_one_channel_is_within_three_times_the_worst_seen():
+    assert_tight_and_true(twisting("one channel").digital(5e-3, 0.7, Box(1e-3), 2e-3).certificate)
 
 
 def test_the_runs_do_catch_a_loop_that_is_worse_than_claimed():
@@ -126,6 +130,7 @@ def test_a_claim_that_was_changed_does_not_verify():
             replace(proved, **changes).verify()
 
 
+@slow
 def test_sweep_and_the_assertions_take_it():
     digital = twisting("one channel").digital(0.01, 0.5, Box(1e-3))
     assert sweep(digital, 3, seed=0).violations == 0

@@ -115,6 +115,7 @@ def test_never_worse_than_the_paper(design, paper, seed):
     assert ours.reaching_time <= theirs.reaching_time
 
 
+@slow
 @both_designers
 @pytest.mark.parametrize("units", [1e-6, np.array([1e-6, 1, 1e6, 1e3])])
 def test_units_of_the_inputs_do_not_matter(design, units):
@@ -141,8 +142,9 @@ def test_a_deadline_gives_the_least_effort(design, disturbance, layer):
     assert weaker.certificate.reaching_time > 0.5
 
 
+@slow
 @both_designers
-@pytest.mark.parametrize("disturbance", [None, pytest.param(Box([1, 0.5, 2]), marks=slow)])
+@pytest.mark.parametrize("disturbance", [None, Box([1, 0.5, 2])])
 def test_a_missed_deadline_says_what_would_do(design, disturbance):
     limits = [900, 1000, 900, 1000]
     with pytest.raises(InfeasibleError, match="best time at that limit.*would do") as caught:
@@ -152,6 +154,7 @@ def test_a_missed_deadline_says_what_would_do(design, disturbance):
     assert met.certificate.reaching_time <= 0.1
 
 
+@slow
 @both_designers
 def test_too_large_a_disturbance_says_by_how_much(design):
     with pytest.raises(InfeasibleError, match="dominates the disturbance.*times") as caught:

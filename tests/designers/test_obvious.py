@@ -28,6 +28,7 @@ def test_a_unit_vector_with_uneven_channels(B, start, u_max, disturbance, at_mos
     assert u_max * (1 - 1e-12) < found.peak.max() <= u_max
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "seed"), [(UVC, 1), (UVC, 27), *((VSC, s) for s in (1, 2, 19, 27))]
 )
@@ -38,6 +39,7 @@ def test_plants_whose_states_are_far_apart(law, seed):
     assert used == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("law", "design"), [(VSC, design_vsc), (UVC, design_uvc)])
 def test_a_large_unit_is_not_taken_for_a_strong_actuator(law, design):
     B, start = [[1, 0], [1, 1e9]], Box([1, 1e9])
@@ -58,6 +60,7 @@ def test_the_search_goes_on_when_its_first_proof_fails(monkeypatch):
     assert found.certificate.reaching_time <= 11.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("law", "design"), [(VSC, design_vsc), (UVC, design_uvc)])
 @pytest.mark.parametrize("unit", [1e-170, 1e170])
 def test_the_scale_of_the_states_does_not_matter(law, design, unit):

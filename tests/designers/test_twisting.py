@@ -23,6 +23,7 @@ def unbroken(certificate, seed=0):
     return certificate.reaching_time / seen.time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("B", "radius", "limit", "most"), [(SERVO, 10, 61.0802, 0.87), (ROV, 2.5, 1437.63, 1.2)]
 )
@@ -33,6 +34,7 @@ def test_the_guarantee_is_close_to_the_worst_run(B, radius, limit, most):
     assert unbroken(certificate) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "most"), [("servo", 2), ("wide", 4)])
 def test_the_guarantee_holds_under_a_hostile_disturbance(name, most):
     certificate = twisting(name).certificate
@@ -40,6 +42,7 @@ def test_the_guarantee_holds_under_a_hostile_disturbance(name, most):
     assert unbroken(certificate) < most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("K1", "K2", "L"), [(-1.5, -1.1, 1), (-3, -3, 0.3), (-6, -2, 1)])
 def test_the_proof_by_turns_holds_under_a_hostile_disturbance(K1, K2, L):
     law, held = SuperTwisting(K1, K2).law, twisting("textbook").certificate
@@ -56,6 +59,7 @@ def test_the_proof_by_turns_holds_under_a_hostile_disturbance(K1, K2, L):
     assert seen.peak <= peak
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [10, 27])
 def test_random_plants_in_any_units(seed):
     job = random_job(seed)
@@ -75,6 +79,7 @@ def test_a_set_too_large_to_list():
     assert unbroken(certificate) < 4
 
 
+@pytest.mark.slow
 def test_a_missed_deadline_says_what_would_do():
     with pytest.raises(InfeasibleError, match="best time at that limit is 2.9") as caught:
         design_super_twisting(1, Ball(1), 1, 1)
@@ -82,6 +87,7 @@ def test_a_missed_deadline_says_what_would_do():
     assert error.needed_limit == pytest.approx([error.best_time], rel=0.02)
 
 
+@pytest.mark.slow
 def test_too_large_a_disturbance_says_what_would_do():
     with pytest.raises(InfeasibleError, match="cancels the disturbance.*would do") as caught:
         design_super_twisting(1, Ball(1), 1, disturbance=Ball(2))
@@ -90,6 +96,7 @@ def test_too_large_a_disturbance_says_what_would_do():
     assert design_super_twisting(1, Ball(1), needed, disturbance=Ball(2)).certificate.verify()
 
 
+@pytest.mark.slow
 def test_states_in_units_far_apart_get_a_true_guarantee_and_a_remedy():
     B = Polytope.from_parameters(lambda a, b: [[a, b], [a / 100, -b / 100]], [(0.7, 1)] * 2)
     with pytest.warns(UserWarning, match=r"W = diag\(1, 100\)"):
@@ -118,6 +125,7 @@ def test_refusals(arguments, error, text):
         design_super_twisting(**{"B": [[1]], "start": Ball(1), "u_max": 1, **arguments})
 
 
+@pytest.mark.slow
 def test_certify_keeps_the_gains_and_finds_the_designers_bound():
     block = twisting("servo")
     held = block.certificate

@@ -20,6 +20,7 @@ def block(request):
     return request.param(ENTRIES, Ball(1), 1, disturbance=PUSH)
 
 
+@pytest.mark.slow
 def test_no_hostile_run_outlasts_the_guarantee(block):
     """At every step, each entry takes the bound that is worst for some measure of sigma."""
     claim, rng, steps = block.certificate, np.random.default_rng(0), 1500
@@ -70,6 +71,7 @@ def test_the_bounds_hold_at_every_corner(seed):
     assert (np.abs(U @ (A - loop.A)) <= loop.spread(U)).all()
 
 
+@pytest.mark.slow
 def test_a_unit_vector_loses_little_to_its_vertices():
     B = uncertain_gains(np.random.default_rng(0).normal(size=(3, 4)), 4, 0.6)
     listed, bounded = (design_uvc(one, Ball(1), 1).certificate for one in (B, unlisted(B)))
@@ -90,6 +92,7 @@ def test_a_singular_member_is_named():
         design_uvc(Polytope.from_bounds(np.eye(5) - 0.25, np.eye(5) + 0.25), Ball(1), 1)
 
 
+@pytest.mark.slow
 def test_too_wide_a_set_says_what_would_do():
     # A skew part never stops |sigma| from falling, but its terms are bounded one by one.
     turn = Polytope.from_structure(np.eye(2), 2 * np.eye(2), [[0, 1], [-1, 0]], [0, 0])
