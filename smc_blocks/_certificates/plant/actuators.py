@@ -129,7 +129,8 @@ class PlantSampling(Immutable):
     def actuators(self) -> list[Actuator]:
         """Cells that hold every delay and lag that is claimed. The last is the slowest."""
         (first, last), period = self.delay, self.step.period
-        widths = np.array([self.finest, WIDEST_CELL]) * latency(self.timing) / period
+        widest = min(2 * self.finest, WIDEST_CELL)
+        widths = np.array([self.finest, widest]) * latency(self.timing) / period
         if self.whole_samples:
             delays = [(float(d), float(d)) for d in range(int(first), int(last) + 1)]
         else:

@@ -1,7 +1,7 @@
 """Work out all that can be proved of one loop."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -96,22 +96,10 @@ def analyse(
             for group in range(0, len(cells.centres), _CELLS_ON_ONE_GRID):
                 first, some = group, cells.take(slice(group, group + _CELLS_ON_ONE_GRID))
                 model = CellModel(law, task, some, effort.ranges)
-                farthest = model.first_sigma(model.Seta @ law.preload).max(axis=0)
-                unopposed = float((farthest / -model.M.diagonal(axis1=1, axis2=2)).max())
-                rate = np.abs(model.Seta @ anti_windup(law, sampling)).max() * bool(unopposed)
-                longest = effort.unwinding / rate if rate else np.inf
-                if sampling is None or actuator is None:
-                    periods = (time / effort.density or np.inf for time in (unopposed, longest))
-                    closed = ideal_loop(model, *periods)
-                else:
-                    closed = digital_loop(model, sampling, actuator)
-                grid = _Grid.of(closed, unopposed, longest, effort)
+                closed, grid = _closed(model, sampling, actuator, effort)
                 for start in range(0, len(some.centres), grid.cells_at_once):
                     first, part = group + start, slice(start, start + grid.cells_at_once)
-                    whole = grid.cells_at_once >= len(some.centres)
-                    parts.append(
-                        _follow(closed if whole else closed.take(part), grid, effort, held)
-                    )
+                    parts.append(_follow(closed.take(part), grid, effort, held))
     except (FloatingPointError, np.linalg.LinAlgError):
         raise Unproved("the bounds on the loop overflow") from None
     except Unproved as error:
@@ -157,27 +145,34 @@ class _Grid(NamedTuple):
     """Whether the anti-windup ends the reaching phase long before the input would."""
     cells_at_once: int
 
-    @classmethod
-    def of(cls, closed: ClosedLoop, unopposed: float, longest: float, effort: Effort) -> Self:
-        linear, tube = closed.linear, Tube(closed) if closed.sampling else None
-        reaching, slowest = unopposed / linear.period, linear.slowest
-        if slowest > FARTHEST_RATES:
-            apart = "the loop's fastest and slowest rates are too far apart"
-            raise Unproved(PERIOD_TOO_SHORT if closed.sampling else apart)
-        horizon = max(effort.horizon * (slowest + 1), _LONGEST_REACHING * reaching)
-        if horizon > _MOST_PERIODS:
-            raise Unproved("the reaching phase is too long beside the loop's fastest time constant")
-        span = max(min(reaching or np.inf, slowest / 2 or reaching), slowest / _FINEST_START)
-        size, rows = linear.A.shape[-1], closed.outputs.size + closed.model.law.n
-        times = len(time_edges(effort.density, horizon)) + sum(p.number for p in linear.pieces())
-        entries = times * rows * (2 * size + closed.inputs.size)
-        return cls(
-            int(np.log2(max(min(span, longest / linear.period) / effort.density, 1))),
-            horizon,
-            unopposed if tube is None else float((tube.bound / tube.gain).max()),
-            longest / linear.period < span / _BRIEF,
-            max(_MOST_ENTRIES // entries, 1),
-        )
+
+def _closed(
+    model: CellModel, sampling: PlantSampling | None, actuator: Actuator | None, effort: Effort
+) -> tuple[ClosedLoop, _Grid]:
+    """The loop of a group of cells, and intervals that resolve both of its phases."""
+    farthest = model.first_sigma(model.Seta @ model.law.preload).max(axis=0)
+    reaching = float((farthest / -model.M.diagonal(axis1=1, axis2=2)).max())
+    rate = np.abs(model.Seta @ anti_windup(model.law, sampling)).max()
+    unwound = effort.unwinding / rate if rate and reaching else np.inf
+    if sampling is None or actuator is None:
+        closed = ideal_loop(model, reaching / effort.density or np.inf, unwound / effort.density)
+        seconds = reaching
+    else:
+        tube = Tube(closed := digital_loop(model, sampling, actuator))
+        seconds = float((tube.bound / tube.gain).max())
+
+    linear, slowest = closed.linear, closed.linear.slowest
+    reaching, unwound = reaching / linear.period, unwound / linear.period
+    horizon = max(effort.horizon * (slowest + 1), _LONGEST_REACHING * reaching)
+    if slowest > FARTHEST_RATES or horizon > _MOST_PERIODS:
+        apart = "the loop's fastest and slowest rates are too far apart"
+        raise Unproved(apart if sampling is None else PERIOD_TOO_SHORT)
+    span = max(min(reaching or np.inf, slowest / 2 or reaching), slowest / _FINEST_START)
+    first = int(np.log2(max(min(span, unwound) / effort.density, 1)))
+    times = len(time_edges(effort.density, horizon)) + sum(p.number for p in linear.pieces())
+    rows, columns = closed.outputs.size + model.law.n, 2 * linear.A.shape[-1] + closed.inputs.size
+    at_once = max(_MOST_ENTRIES // (times * rows * columns), 1)
+    return closed, _Grid(first, horizon, seconds, unwound < span / _BRIEF, at_once)
 
 
 def _follow(closed: ClosedLoop, grid: _Grid, effort: Effort, held: Sequence[Held]) -> Findings:

@@ -136,6 +136,8 @@ class ClosedLoop(NamedTuple):
 
     def take(self, cells: slice) -> Self:
         model = self.model
+        if cells.stop - cells.start >= len(model.A):
+            return self
         return self._replace(
             model=CellModel(model.law, model.task, model.cells.take(cells), model.ranges),
             linear=self.linear.take(cells),
