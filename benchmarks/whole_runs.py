@@ -145,10 +145,11 @@ def hostile_runs(
         _extremes(certificate.start, n, runs, rng), np.tile(np.r_[idle, [0] * p], (runs, 1))
     ]
     late, line = late.astype(int), np.tile(idle, (int(late.max()) + 2, runs, 1))
+    memory = np.zeros((certificate.sampling.step.states if certificate.sampling else 0, runs))
     S = np.c_[law.S[:, :n], np.zeros((len(law.S), m)), law.S[:, n:]]
     offset, relay, log = law.S[:, n:] @ law.preload, law.switching.name == "VSC", []
     for k in range(steps):
-        x, eta, target = state[:, :n], state[:, n + m :], next(r)
+        x, target = state[:, :n], next(r)
         swapped = (rng.random(runs) < swapping)[:, None, None]
         advance, other = np.where(swapped, other, advance), np.where(swapped, advance, other)
         outside = np.c_[next(w), target[:, :p], np.ones(runs)]
@@ -162,8 +163,8 @@ def hostile_runs(
         elif k % every == 0:
             step, seen = certificate.sampling.step, x + next(noise)
             zone = (np.c_[seen, state[:, n:]] @ S.T + offset) / step.widths + step.centre
-            u, eta = (part.T for part in step.advance(eta.T, np.c_[seen, target[:, :p]].T))
-            line[0], state = u, np.c_[state[:, : n + m], eta]
+            u, memory = step.advance(memory, np.c_[seen, target[:, :p]].T)
+            line[0], state = u.T, np.c_[state[:, : n + m], memory[:p].T]
         size = np.linalg.norm(zone, np.inf if relay else 2, axis=1)
         log.append((x, line[0].copy(), np.einsum("rij,rj->ri", C, x) - target, size))
         for matrix, age in ((early, late + 1), (advance, late)):

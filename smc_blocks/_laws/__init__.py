@@ -25,6 +25,7 @@ from .observer import Augmented, ObserverEquations, ObserverLaw, ObserverStep
 from .planner import Planner, Pulse
 from .plant_law import PlantLaw
 from .plant_step import PlantStep
+from .release import Release
 from .step import AnyLaw, Scope, Signals, Step, signals_of
 from .switches import Law, Relay, UnitVector
 from .switching_step import SwitchingStep
@@ -60,6 +61,7 @@ __all__ = [
     "Prediction",
     "Pulse",
     "Relay",
+    "Release",
     "Samples",
     "Scope",
     "SensedPlant",

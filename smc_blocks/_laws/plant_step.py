@@ -9,6 +9,7 @@ import numpy as np
 from .._base import Array, positive_each, same, shaped
 from .controller_step import ControllerStep
 from .plant_law import PlantLaw
+from .release import Release
 from .step import Scope, Step
 
 
@@ -28,6 +29,7 @@ class PlantStep(Step):
     widths: Array
     centre: Array
     bleed: Array
+    release: Release | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -41,7 +43,8 @@ class PlantStep(Step):
 
     @property
     def memory(self) -> dict[str, tuple[int, str]]:
-        return {"eta": (self.law.p, "the integral of y - r")} if self.law.p else {}
+        eta = {"eta": (self.law.p, "the integral of y - r")} if self.law.p else {}
+        return eta | ({} if self.release is None else self.release.memory)
 
     @property
     def offset(self) -> Array:
@@ -65,10 +68,20 @@ class PlantStep(Step):
         return _OnEta(digital, self.period)
 
     def compute(
-        self, scope: Scope, x: Array, r: Array | None = None, eta: Array | None = None
+        self, scope: Scope, x: Array, r: Array | None = None, **memory: Array
     ) -> tuple[Array, dict[str, Array]]:
-        u, changed = self.general.compute(scope, x, r, **({} if eta is None else {"xc": eta}))
-        return u, dict(zip(self.memory, changed.values(), strict=True))
+        if r is None:
+            return self.general.compute(scope, x)
+        law, eta, watched = self.law, memory["eta"], {}
+        if self.release is not None:
+            S = scope.constant("S_layer", law.S / self.widths[:, None], "sigma, in widths")
+            centre = scope.constant("centre", self.offset / self.widths)
+            size = law.switching.size(scope.let("layer", S @ np.concatenate([x, eta]) + centre))
+            y = scope.constant("C", law.C, "y = C x") @ x
+            saturated = np.any(scope.let("layer_size", size) > 1, axis=0)
+            eta, watched = self.release.apply(scope, saturated, y, r, eta, memory)
+        u, changed = self.general.compute(scope, x, r, xc=eta)
+        return u, {"eta": changed["xc"]} | watched
 
     def take_over(self, scope: Scope, y: Array, u: Array | None) -> dict[str, Array]:
         return dict(zip(self.memory, self.general.take_over(scope, y, u).values(), strict=False))

@@ -1,6 +1,7 @@
 """The guarantee for a whole plant under its controller, ideal or digital."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, TypeAlias
 
@@ -61,8 +62,14 @@ class PlantCertificate(BaseCertificate):
         sampling: PlantSampling | None,
         digital: "PlantCertificate | None" = None,
     ) -> "PlantCertificate":
-        """With the reaching time that the proof gives."""
+        """With the reaching time that the proof gives. Any rule for a stall waits till then."""
         found = cls(law, task, cover, sampling, np.inf, digital)._findings
+        if sampling is not None and (release := sampling.step.release) is not None:
+            after = max(
+                release.after, math.ceil(found.reaching_time * SLACK / sampling.step.period)
+            )
+            step = replace(sampling.step, release=replace(release, after=after))
+            sampling = replace(sampling, step=step)
         certificate = cls(law, task, cover, sampling, found.reaching_time * SLACK, digital)
         vars(certificate)["_findings"] = found
         certificate.verify()
@@ -202,6 +209,9 @@ class PlantCertificate(BaseCertificate):
                 f"the certificate claims {self.reaching_time:.10g} s but its proof gives "
                 f"{found.reaching_time:.10g} s: design the controller again"
             )
+        step = None if self.sampling is None else self.sampling.step
+        if step and step.release and step.release.after * step.period < found.reaching_time:
+            raise CertificateError(_failure("its rule for a stall acts in the reaching phase"))
         if self.digital is not None:
             alike = same(self.digital.law, self.law) and same(self.digital.task, self.task)
             if not (alike and self.sampling is None and self.digital.sampling is not None):

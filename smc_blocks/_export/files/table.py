@@ -126,7 +126,8 @@ Record(
     laws.PlantLaw,
     "switching S bias C preload unwind u_min u_max state_labels input_labels",
 )
-Record("state feedback step", laws.PlantStep, "law period widths centre bleed")
+Record("state feedback step", laws.PlantStep, "law period widths centre bleed release")
+Record("release", laws.Release, "after holds fading least")
 Record(
     "plant certificate",
     certificates.PlantCertificate,

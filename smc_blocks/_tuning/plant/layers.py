@@ -1,12 +1,13 @@
 """Choose the boundary layer of a whole plant's digital controller."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base import Array
 from ..._certificates.plant import PlantSampling, latency
-from ..._laws import PlantLaw, PlantStep, Timing
+from ..._laws import PlantLaw, PlantStep, Release, Timing
 from ..._plants import Task
 from .scoring import Score, Scorer
 
@@ -16,6 +17,10 @@ _WIDENINGS = 2.0 ** np.arange(-1, 11)
 _NUDGES = (0.7, 1.0, 1.4)
 _MOST_UNWINDING = 0.15
 """The share of the dead zone that the anti-windup may remove while one sample is on its way."""
+_LET_GO = 4
+"""A plant was let go if its error closes this many times faster than the integrators act."""
+_LEAST_STALL = 0.05
+"""Of the error that saturates the law by itself."""
 _MOST_CENTRE = 0.8
 _MOST_SURVEYS = 3
 _FINEST_CELL = 1 / 18
@@ -49,7 +54,27 @@ def sampling_of(law: PlantLaw, task: Task, timing: Timing, widths: Array) -> Pla
     rate = np.abs(law.S[:, n:] @ law.unwind).diagonal().max()
     slowed = max(1.0, rate * (latency(timing) + period / 2) / _MOST_UNWINDING)
     step = PlantStep(law, period, widths, centre, law.unwind * period / slowed)
+    step = replace(step, release=_release(step, task, timing))
     return PlantSampling(step, timing.delay, timing.noise, timing.lag, finest=_FINEST_CELL)
+
+
+def _release(step: PlantStep, task: Task, timing: Timing) -> Release | None:
+    """The rule for a stall, if the mean plant has an equilibrium for each frozen eta."""
+    law, n = step.law, step.law.n
+    A, B, E = np.split(task.dynamics.mean(axis=0), [n, n + law.m], axis=1)
+    gain = B @ law.K / step.widths
+    try:
+        static = -law.C @ np.linalg.inv(A + gain @ law.S[:, :n])
+    except np.linalg.LinAlgError:
+        return None
+    constant = gain @ step.offset + B @ law.bias + E @ task.w[0]
+    holds = static @ np.c_[gain @ law.S[:, n:], constant]
+    rates = -holds.diagonal()
+    if not (law.p and (rates > 0).all() and np.linalg.det(holds[:, :-1])):
+        return None
+    least = _LEAST_STALL * np.abs(static @ gain) @ step.widths
+    noise = 0 if timing.noise is None else timing.noise.reach(law.C)
+    return Release(0, holds, np.exp(-_LET_GO * rates * step.period), least + 4 * noise)
 
 
 def best_layer(

@@ -1,6 +1,7 @@
 """What a design does in ordinary use, and what it says when it is of little use or impossible."""
 
 import re
+from dataclasses import replace
 
 import control as ct
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from designers import InfeasibleError, design_controller
-from smc_blocks import Box, Ranges, simulate
+from smc_blocks import Box, CertificateError, Ranges, simulate
 
 from .jobs import assert_unbroken, cart
 
@@ -48,6 +49,48 @@ def test_overshoot_is_that_of_the_poles(start, reference):
         if not isinstance(start, Ranges):
             assert np.exp(-np.pi / 2) <= certificate.overshoot <= 1.05 * seen
             assert "overshoot" in str(certificate)
+
+
+@pytest.fixture(scope="module")
+def servo():
+    job = {"disturbance": Box(0.2), "disturbance_indices": [1], "poles": [-1, -8]}
+    controller = design_controller(cart(1, 1.2), Box([0.01, 0]), 100, reference=Box(1), **job)
+    return controller.digital(0.02, 1)
+
+
+def positions(step, target, stalled=0, load=0.0):
+    """Of a cart that is held still for some samples."""
+    h, x, memory, path = step.period, np.zeros(2), np.zeros(step.states), []
+    for k in range(stalled + 400):
+        (u,), memory = step.advance(memory, np.r_[x, target])
+        x = (x + [h * x[1], 0] + (u + load) * np.array([h**2 / 2, h])) * (k >= stalled)
+        path.append(x[0])
+    return np.array(path)
+
+
+def test_a_stall_winds_nothing_up(servo):
+    step = servo.algorithm
+    assert positions(replace(step, release=None), 0.2, stalled=300).max() > 0.35
+    freed = positions(step, 0.2, stalled=300)
+    assert freed.max() < 0.26
+    assert freed[-1] == pytest.approx(0.2, abs=0.005)
+
+
+def test_a_load_near_the_limit_is_not_taken_for_a_stall(servo):
+    step = servo.algorithm
+    plain = positions(replace(step, release=None), 0.2, load=-97)
+    assert_allclose(positions(step, 0.2, load=-97), plain)
+    assert plain[-1] == pytest.approx(0.2, abs=0.005)
+
+
+def test_the_rule_for_a_stall_must_wait_for_the_reaching_phase():
+    controller = design_controller(TANKS, Ranges([(-30, -20)]), 1, reference=[1], **DRAW)
+    good = controller.digital(0.05).certificate
+    step = good.sampling.step
+    assert step.release.after * 0.05 >= good.reaching_time > 0
+    early = replace(step, release=replace(step.release, after=0))
+    with pytest.raises(CertificateError, match="reaching phase"):
+        replace(good, sampling=replace(good.sampling, step=early)).verify()
 
 
 def test_the_signed_band_is_one_sided_for_a_step():
