@@ -68,8 +68,11 @@ class ControllerStep(Step):
             if width is not None:
                 s = scope.let("clipped", s - sigma / width, "what the switch takes from s")
             linear, on_s = self._rate
-            terms = {"G": (linear[:, :-1], v), "H": (on_s, s), "W": (law.W, u - wanted)}
-            rate = scope.let("rate", _affine(scope, "drift", linear[:, -1], **terms), "of xc")
+            lasting = len(law.sensor_labels) + law.p + law.order
+            rate = scope.rate("G", linear[:, :-1], v, linear[:, -1], lasting)
+            for letter, matrix, signal in (("H", on_s, s), ("W", law.W, u - wanted)):
+                rate = rate + scope.constant(letter, matrix) @ signal if matrix.any() else rate
+            rate = scope.let("rate", rate, f"of {self.state_name}")
             changed["xc"] = scope.accumulate(self.state_name, state[0], rate)
         return u, changed
 

@@ -73,6 +73,16 @@ class Scope:
         """
         return total + increment
 
+    def rate(self, name: str, matrix: Array, signal: Array, constant: Array, lasting: int) -> Array:
+        """``matrix @ signal + constant``, for a sum whose terms cancel when the loop is at rest.
+
+        In single precision the C is written so that rounding does not move that point of rest.
+
+        :param lasting: how many of the first entries of ``signal`` determine that point
+        """
+        total = self.constant(name, matrix) @ signal
+        return total + self.constant(f"{name}_constant", constant) if constant.any() else total
+
     def stack(self, rows: Sequence[Array | float]) -> Array:
         """One signal from several of one entry, any of which may be a plain number."""
         return np.vstack(np.broadcast_arrays(np.empty((1, self._runs)), *rows)[1:])

@@ -4,14 +4,17 @@ import html
 import subprocess
 import sys
 import zipfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from smc_blocks import load
+from designers import design_controller
+from smc_blocks import Box, UncertainSystem, load
 
+from ..estimators.plants import MOTOR, motor
 from .firmware import cc, needs_c
 from .steps import observer, planned
 from .toy import GAIN, Toy, ToyLaw
@@ -116,6 +119,28 @@ def test_fmpy_s_own_simulation(tmp_path):
     result = fmpy.simulate_fmu(path, stop_time=0.1, output_interval=1e-3, start_values=given)
     wanted = [0, *(digital.step(2, 1)[0] for _ in range(100))]
     assert_allclose(result["level estimate"], wanted, rtol=1e-14)
+
+
+@pytest.mark.slow
+def test_it_closes_a_servo_s_loop_within_the_certified_time(tmp_path):
+    plants = UncertainSystem([motor(**MOTOR | {"J": J}) for J in (0.8e-4, 1.2e-4)])
+    job = {"reference": Box(1), "disturbance": Box(0.05), "disturbance_indices": ["load"]}
+    hardware = {"sensors": ["angle"], "noise": Box(8e-4), "dt": 1e-3, "delay": 1}
+    digital = design_controller(plants, [0, 0, 0], 24, tol=0.05, **job, **hardware).digital()
+    path, time = (
+        digital.export_fmu(tmp_path / "servo.fmu"),
+        digital.certificate.settling_time(0.05, True),
+    )
+    assert time < 0.2
+    # At a quarter of the period, the importer's delay is a quarter of a sample.
+    for plant, load_torque, size in product(plants.systems, (-0.05, 0.05), (1e-3, 2.5e-4)):
+        fmu, held, x, angles = Imported(path), plant.sample(size), np.zeros(3), []
+        for _ in range(round(3 * time / size)):
+            angles.append(x[0])
+            volts, encoder = fmu.outputs(), 1.6e-3 * np.round(x[0] / 1.6e-3)
+            fmu.step([encoder, 1.0], size)
+            x = held.A @ x + held.B @ [*volts, load_torque]
+        assert 0 < size * np.flatnonzero(np.abs(np.subtract(angles, 1)) > 0.05)[-1] <= time
 
 
 def test_names_stay_text(tmp_path):

@@ -3,11 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
+import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from smc_blocks import VSC, DigitalController, SuperTwisting, load
+from designers import design_controller
+from smc_blocks import VSC, Box, DigitalController, SuperTwisting, load
 from smc_blocks._export.c.trace import IN_MATH_H, Tracer
 from smc_blocks._export.c.vectors import step_vectors
 from smc_blocks._export.c.words import REALS
@@ -119,6 +121,24 @@ def test_an_integrator_reaches_a_large_set_point_in_float(tmp_path):
     for _ in range(40_000):
         y += 1e-3 * 0.2 * (float(firmware.step([y, 1000])[1][0]) - y)
     assert abs(y - 1000) < 4 * np.spacing(np.float32(1000))
+
+
+@needs_c
+@pytest.mark.slow
+def test_rounded_coefficients_leave_no_offset(tmp_path):
+    """Two masses on a spring. With each coefficient rounded by itself, it ends 500 spacings off."""
+    A = [[0, 1, 0, 0], [-40, -0.5, 40, 0.2], [0, 0, 0, 1], [40, 0.2, -40, -0.5]]
+    plant = ct.ss(A, [[0], [1], [0], [0]], [[0, 0, 1, 0]], 0, outputs="far")
+    digital = design_controller(
+        plant, [0] * 4, 50, sensors=["far"], reference=Box(3), tol=0.06, dt=5e-3
+    ).digital()
+    held, ends = plant.sample(digital.period), []
+    for real in REALS:
+        firmware, x = Firmware(digital, tmp_path / real, real), np.zeros(4)
+        for _ in range(6000):
+            x = held.A @ x + held.B @ firmware.step([x[2], 3])[1]
+        ends.append(x[2])
+    assert np.ptp(ends) < 10 * np.spacing(np.float32(3))
 
 
 @needs_c

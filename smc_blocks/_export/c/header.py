@@ -162,8 +162,8 @@ def _rounding(program: Program, certificate: Any) -> list[str]:
         largest = reference.extent(len(step.signals.ports["r"])).astype(real.dtype)
         points += [
             f"At the largest set point, {each_up(largest.astype(float))}, the numbers of this type "
-            f"are {each_up(np.spacing(largest).astype(float))} apart. Expect rounding to add a few "
-            "such steps to the final error. That is an estimate, not a bound."
+            f"are {each_up(np.spacing(largest).astype(float))} apart. Expect rounding to add from "
+            "one to about ten such steps to the final error. That is an estimate, not a bound."
         ]
     if traced.limits is not None:
         points += [f"The limits of {u} hold exactly: they are applied last, and rounded inwards."]

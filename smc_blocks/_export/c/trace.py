@@ -8,7 +8,9 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike
 
+from ..._base import Array
 from ..._laws import Scope, Step
+from .rest import factored
 
 _SAME_IN_C = "sqrt hypot exp expm1 log log1p log2 log10 cbrt sin cos tan sinh cosh tanh"
 IN_MATH_H = {
@@ -179,6 +181,17 @@ class Tracer(Scope):
         result = self.let(f"{name}_sum", total + added)
         self.carries[part] = self._result(f"next_{part}", added - (result - total))
         return result
+
+    def rate(self, name: str, matrix: Array, signal: Any, constant: Array, lasting: int) -> Any:
+        factors = factored(matrix[:, :lasting], constant) if self._compensated else None
+        if factors is None:
+            return super().rate(name, matrix, signal, constant, lasting)
+        pivots, R = factors
+        unrest = super().rate("rest", R[:, :-1], signal[:lasting], R[:, -1], lasting)
+        total = self.constant(name, pivots) @ self.let("unrest", unrest, "zero at rest")
+        if not matrix[:, lasting:].any():
+            return total
+        return total + self.constant(f"{name}_others", matrix[:, lasting:]) @ signal[lasting:]
 
     def stack(self, rows: Sequence[Any]) -> Any:
         return self.record("concatenate", *rows, size=len(rows))
