@@ -129,13 +129,21 @@ def overhead() -> None:
             ratio(partial(host, loop), partial(host, loop, "linear"), 21) for loop in ROV_LOOPS
         )
         print(f"| {name}, against a linear gain | {relay:.2f} x | {unit:.2f} x |", flush=True)
-    relay, unit = map(sweep_time, ROV_LOOPS)
-    print(f"| `sweep` of 10,000 runs | {relay:.2f} s | {unit:.2f} s ({unit / relay:.1f} x) |")
+    stiff = [np.diag([1, 10, 100]), [[1.3, 0.2, 0], [0.2, 10, 1], [0, 1, 80]]]
+    sweeps = {
+        "": [certify(one.controller, ROV, Ball(2.5, k)) for k, one in enumerate(ROV_LOOPS, 1)],
+        ", rates 100 apart": [certify(law(-np.eye(3)), stiff, Ball(1)) for law in (VSC, UVC)],
+        ", the same and disturbed": [
+            certify(law(-np.eye(3)), stiff, Ball(1), disturbance=Ball(0.3)) for law in (VSC, UVC)
+        ],
+    }
+    for name, blocks in sweeps.items():
+        relay, unit = map(sweep_time, blocks)
+        print(f"| `sweep` of 10,000{name} | {relay:.2f} s | {unit:.2f} s ({unit / relay:.1f} x) |")
 
 
-def sweep_time(loop: Loop) -> float:
-    start = Ball(2.5, 1 if isinstance(loop.controller, VSC) else 2)
-    run = partial(sweep, certify(loop.controller, ROV, start), 10_000, 0)
+def sweep_time(block: VSC | UVC) -> float:
+    run = partial(sweep, block, 10_000, 0)
     return min(timeit.repeat(run, timer=time.process_time, number=1, repeat=3))
 
 

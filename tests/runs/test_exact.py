@@ -89,6 +89,17 @@ def test_a_run_does_not_depend_on_its_company():
     assert_allclose(together, singly, rtol=1e-10)
 
 
+@pytest.mark.parametrize("push", [0, 0.2])
+def test_the_short_cuts_of_a_sweep_agree_with_single_runs(push):
+    """Some runs turn, and one starts all but on a fast mode, which it does not stay on."""
+    rng = np.random.default_rng(1)
+    skew = rng.normal(size=(8, 3, 3)) * np.linspace(0, 4, 8)[:, None, None]
+    A, x0 = skew - skew.transpose(0, 2, 1) - np.diag([1, 10, 100]), rng.normal(size=(8, 3))
+    d, x0[0] = push * rng.uniform(-1, 1, (8, 3)), [1e-7, 1, 1]
+    singly = [unit_runs(A[[k]], d[[k]], x0[[k]], 100).times[0] for k in range(8)]
+    assert_allclose(unit_runs(A, d, x0, 100).times, singly, rtol=1e-10)
+
+
 def test_endless_circling_is_refused(monkeypatch):
     monkeypatch.setitem(unit._MOST_STEPS, unit.taylor_step, 200)
     with pytest.raises(ChatteringError, match="circles"):

@@ -1,7 +1,7 @@
 """The bare loop under an ideal unit vector, sigma' = A sigma / |sigma| + d, for many runs at once.
 
 In the time tau of ``unit_steps`` the arrival is no longer singular. No run's steps depend on
-another's, so a run comes out the same alone and in a sweep.
+another's. A sweep needs no paths, and so takes short cuts that keep within the same tolerance.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._base import Array, Mask
+from ..._filippov import solve_linear
 from .runs import Path, Runs
-from .unit_steps import Stride, length, stiff_step, taylor_step, times
+from .unit_steps import Stride, length, stiff_step, taylor_step, times, undisturbed_times
 
 Method: TypeAlias = Callable[[Array, Array, Array, Array], Stride]
 
@@ -20,9 +21,12 @@ _TOLERANCE = 1e-11
 _LOOSEST_STEP = 1e-4
 """The error of a step as a share of sigma, when sigma is too small to matter to the time."""
 _MOST_STEPS: dict[Method, int] = {taylor_step: 15_000, stiff_step: 3_000}
-_CRAWL = 0.08
+_CRAWL = 0.04
 """A Taylor step that moves sigma by less than this share is held back by a fast, spent mode."""
 _STEPS_BEFORE_STIFF = 12
+_STEPS_BEFORE_TAIL = 4
+_SAME_MODE = 0.9
+"""The slowest mode is the one that a run is on if its rate is this share of the run's, or more."""
 _POINTS_A_STEP = (12, 48)
 _POINTS_IN_ALL = 4000
 _POINTS_ON_A_LINE = 50
@@ -74,7 +78,11 @@ def unit_runs(A: Array, d: Array, x0: Array, T: float) -> Runs:
     going = _Going(np.arange(len(x0)), M, slowest, T / unit, e, ones, 0 * ones, np.inf * ones)
     found = np.where(radius > 0, np.nan, 0.0)
     steps: list[_Step] | None = [] if len(x0) == 1 else None
-    going = going.take(radius > 0)
+    if steps is None:
+        calm = (radius > 0) & ~d.any(axis=1)
+        found[calm] = undisturbed_times(np.moveaxis(M[:, :-1, calm], -1, 0), e[:, calm].T)
+        found[found > going.horizon] = np.inf
+    going = going.take(np.isnan(found))
     for method in (taylor_step, stiff_step):
         going = _advance(method, going, found, steps)
     if steps is None or np.isnan(found[0]):
@@ -88,6 +96,9 @@ def _advance(method: Method, going: _Going, found: Array, steps: list[_Step] | N
     stiff = [going.take(np.zeros(len(going.run), dtype=bool))]
     for count in range(_MOST_STEPS[method]):
         ended, arrival = _ending(going)
+        if steps is None and count > _STEPS_BEFORE_TAIL and (count % 2 or method is stiff_step):
+            known, estimate = _tail(going)
+            ended, arrival = ended | known, np.where(known, estimate, arrival)
         if ended.any():
             found[going.run[ended]] = arrival[ended]
             if steps is not None and going.t[0] <= going.horizon[0]:
@@ -129,6 +140,24 @@ def _ending(going: _Going) -> tuple[Mask, Array]:
     end = np.minimum(arrival, going.horizon)
     straight = across * (end - going.t) <= _TOLERANCE * np.minimum(end * going.slowest, 1)
     return there | straight, np.where(arrival <= going.horizon, arrival, np.inf)
+
+
+def _tail(going: _Going) -> tuple[Mask, Array]:
+    """Which runs have all but settled on their last direction, and when those arrive.
+
+    With |sigma| taken as e'sigma the loop is linear, sigma' = J sigma, and the time left is
+    -e' inv(J) e. That is wrong by the square of the angle through which sigma has yet to turn,
+    provided that no mode is slower than the one that it is on.
+    """
+    e, J = going.e.T, np.moveaxis(going.M[:, :-1] + going.M[:, -1:] * going.e, -1, 0)
+    mean = -solve_linear(J, e).T
+    left = np.einsum("ir,ir->r", going.e, mean)
+    arrival, aside = going.t + going.radius * left, length(mean - left * going.e)
+    known = (left > 0) & (aside < left / 10) & (arrival < going.horizon)
+    known &= going.radius * aside**2 <= _TOLERANCE * arrival * left
+    slowest = np.linalg.eigvals(J[known]).real.max(axis=1, initial=-np.inf)
+    known[known] = slowest * left[known] < -_SAME_MODE
+    return known, arrival
 
 
 def _path(steps: list[_Step], arrival: float, held: Array) -> Path:

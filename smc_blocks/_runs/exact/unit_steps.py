@@ -11,11 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Array
+from ..._filippov import solve_linear
 
 _TAYLOR_ORDER = 18
 _LONGEST_TAYLOR_STEP = 1e6
 """For a series that ends, and so sets no limit itself. The fastest rate is 1."""
 _SUBSTEPS = np.arange(1, 9)
+_FIRST_NODE, _NODE_SPACING = -3.4, 1 / 14
+_SURE = 3e-7
+"""How well the odd and the even nodes must agree. The error of both together is near its square."""
+_SLOWEST_MODE, _MOST_CANCELLED, _SPENT = 1e-4, 100, 36
+"""The last is in time constants of the slowest mode."""
 _SAFETY = 0.85
 _MOST_SHRINKING, _MOST_GROWTH = 0.1, 10.0
 
@@ -35,6 +41,29 @@ def times(M: Array, v: Array) -> Array:
 
 def length(v: Array) -> Array:
     return np.sqrt(np.einsum("...ir,...ir->...r", v, v))
+
+
+def undisturbed_times(A: Array, e: Array) -> Array:
+    """The integral of |expm(A tau) e|, for a stack of runs (first axis); NaN where it is unsure.
+
+    By the trapezoidal rule in u, with tau = exp(u - exp(-u)), on the modes of A.
+    """
+    rates, modes = np.linalg.eig(A)
+    parts = modes * solve_linear(modes, e)[:, None, :]
+    decay = -rates.real.max(axis=1)
+    usable = (decay > _SLOWEST_MODE) & (np.abs(parts).max(axis=(1, 2)) < _MOST_CANCELLED)
+    usable &= (np.abs(parts.sum(axis=2) - e) < _SURE**2).all(axis=1)
+    result, real = np.full(len(A), np.nan), ~rates.imag.any(axis=1)
+    for chosen, kind in ((usable & real, np.real), (usable & ~real, np.asarray)):
+        own, mix = kind(rates[chosen]).T.copy(), np.moveaxis(kind(parts[chosen]), 0, -1).copy()
+        halves, end = np.zeros((2, len(own.T))), _SPENT / decay[chosen].min(initial=np.inf)
+        for k, u in enumerate(np.arange(_FIRST_NODE, np.log1p(end), _NODE_SPACING)):
+            tau = np.exp(u - np.exp(-u))
+            size = length(times(mix, np.exp(own * tau)).real)
+            halves[k % 2] += _NODE_SPACING * tau * (1 + np.exp(-u)) * size
+        total = halves.sum(axis=0)
+        result[chosen] = np.where(np.abs(halves[0] - halves[1]) < _SURE * total, total, np.nan)
+    return result
 
 
 def taylor_step(M: Array, e: Array, longest: Array, tolerance: Array) -> Stride:
