@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .generator import CHANCES, draw
+from .generator import ADDED, CHANCES, draw, extended
 from .judge import VERDICTS, Outcome, judge
 
 GRIDS = ((1_000_000, 4), (16_000_000, 64), (64_000_000, 4), (128_000_000, 512))
@@ -24,7 +24,7 @@ def report(outcomes: list[Outcome]) -> None:
     print(f"\n| Loops with | Count | {' | '.join(map(str.capitalize, VERDICTS))} |")
     print("|---" * (len(VERDICTS) + 2) + "|")
     print(row("anything", outcomes))
-    for part in CHANCES:
+    for part in CHANCES | ADDED:
         print(row(part, [one for one in outcomes if part in one.attempt.loop.parts]))
     estimated = [one.understated for one in outcomes if one.attempt.estimate is not None]
     print(f"\nOf {len(estimated)} estimates of error in warnings, {sum(estimated)} are too small.")
@@ -43,7 +43,8 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, help="run only these, and print each loop")
     parser.add_argument("--workers", type=int, help="processes; by default one for each core")
     given = parser.parse_args()
-    loops, outcomes = map(draw, given.seeds or range(given.first, given.first + given.count)), []
+    seeds = given.seeds or range(given.first, given.first + given.count)
+    loops, outcomes = (extended(draw(seed)) for seed in seeds), []
     with ProcessPoolExecutor(given.workers) as pool:
         for outcome in pool.map(partial(judge, grids=GRIDS), loops):
             outcomes.append(outcome)

@@ -9,8 +9,8 @@ typedef double Matrix[MOST][MOST];
 typedef struct {
     Matrix A, B, C, K, L;
     Vector x0, d, d_wave, friction, product, curve, r, r_wave, r_step;
-    Vector root, twist, dead, low, high, on_off, lag, layer, rubs;
-    double w, t_step, ball, states, channels, friction_layer;
+    Vector root, twist, dead, low, high, on_off, lag, layer, rubs, d_pulse;
+    double period, width, rise, w, t_step, ball, states, channels, friction_layer;
 } Loop;
 
 static double larger(double a, double b) { return a > b ? a : b; }
@@ -54,9 +54,11 @@ void euler(const Loop *p, double h, long steps, long samples, Vector *path) {
                 a[i] = p->lag[i] ? a[i] + h / p->lag[i] * (u - a[i]) : u;
                 eta[i] -= h * p->twist[i] * s[i];
             }
+            const double cycles = (k * h - p->rise) / p->period + 1;
+            const int pulse = (cycles - (long)cycles) * p->period < p->width;
             for (int i = 0; i < n; i++) {
                 rate[i] = dot(p->A[i], x) + dot(p->B[i], a) + p->d[i] + p->d_wave[i] * wave
-                    + p->product[i] * s[0] * s[1];
+                    + p->product[i] * s[0] * s[1] + p->d_pulse[i] * pulse;
                 if (p->friction[i])
                     rate[i] -= p->friction[i] * x[i] / larger(fabs(x[i]), p->friction_layer);
             }

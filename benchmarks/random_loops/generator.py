@@ -1,15 +1,16 @@
 """Small loops, each drawn from its seed.
 
-    x' = A x + B a + d + d_wave sin(w t) - friction sgn(x) + product s_0 s_1
+    x' = A x + B a + d + d_wave sin(w t) - friction sgn(x) + product s_0 s_1 + d_pulse pulse(t)
     sigma = C x + curve x_last |x_last| - r - r_wave sin(w t + 1) - r_step (t > t_step)
     v = K s + L x + eta - root sqrt(|sigma|) s,        eta' = -twist s
     u = stage(v),        lag a' = u - a
 
 s is the switching function of sigma. The stage is a dead zone and then a saturation, or else it
-is at one limit or the other, by the sign of v. Where ``lag`` is 0, a = u.
+is at one limit or the other, by the sign of v. Where ``lag`` is 0, a = u. One of Levant's
+differentiators may be appended, which acts on nothing: on x_0 as an observer, or on sin(w t).
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ CHANCES = {
     "step": 0.2,
     "other units": 0.25,
 }
+ADDED = {"square wave": 0.06, "pulse train": 0.06, "observer": 0.08, "differentiator": 0.04}
+"""These are drawn apart, so that a seed gives the same loop with them and without."""
 
 
 @dataclass
@@ -72,6 +75,13 @@ class Loop:
     state_units: Array | float = 1.0
     sigma_unit: float = 1.0
     time_unit: float = 1.0
+    d_pulse: Array | float = 0.0
+    pulse: tuple[float, float, float] = (1.0, 0.0, 0.0)
+    """Its period, its width and when it first rises."""
+    order: int = 0
+    """Of the differentiator, which may be ``recursive``, and written ``by_hand`` with np.sign."""
+    recursive: bool = False
+    by_hand: bool = False
     parts: list[str] = field(default_factory=list)
 
 
@@ -92,6 +102,25 @@ def draw(seed: int) -> Loop:
     if "shared surface" in wanted:
         for values in (loop.C, loop.curve, loop.r, loop.r_wave, loop.r_step):
             values[-1] = loop.multiple[-1] * values[-2]
+    return loop
+
+
+def extended(loop: Loop) -> Loop:
+    rng = np.random.default_rng([loop.seed, 1])
+    wanted = [part for part, chance in ADDED.items() if rng.random() < chance]
+    loop = replace(loop, parts=loop.parts.copy())
+    for part in wanted:
+        if part in ("square wave", "pulse train") and not np.any(loop.d_pulse):
+            period = float(_between(rng, 0.05, 0.6))
+            duty = 0.5 if part == "square wave" else float(_between(rng, 0.05, 0.2))
+            loop.pulse = period, duty * period, rng.choice([0, 0.3, 0.75]) * period
+            loop.d_pulse = _between(rng, -0.3, 0.3, len(loop.x0)) / duty
+        elif part in ("observer", "differentiator") and not loop.order:
+            loop.order, loop.by_hand = int(rng.integers(1, 4)), bool(rng.random() < 0.5)
+            loop.recursive = loop.by_hand and bool(rng.random() < 0.5)
+        else:
+            continue
+        loop.parts.append(part)
     return loop
 
 

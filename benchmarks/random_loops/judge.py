@@ -12,7 +12,7 @@ from smc_blocks import ChatteringError, WiringError
 
 from .generator import Array, Loop
 from .hosts import Model, TooSlow, host_of
-from .reference import reference
+from .reference import TIMES, reference
 
 VERDICTS = ("right", "warned", "refused", "undecided", "failed", "silently wrong")
 _SOLVER_ERROR = 1e-4
@@ -20,6 +20,8 @@ _SOLVER_ERROR = 1e-4
 _DECISIVE = 0.01
 """A reference with a larger error than this confirms nothing."""
 _UNDERSTATED = 3
+_CONVERGED = 5
+"""A differentiator must be exact at so many times, the last."""
 
 
 class Attempt(NamedTuple):
@@ -76,8 +78,9 @@ def compare(one: Attempt, x: Array, error: float) -> Outcome:
     tolerance = float(error / size + _SOLVER_ERROR)
     if one.x is None:
         return Outcome(one, "refused" if one.refused else "failed", np.nan, tolerance, False)
-    misses = np.abs(one.x - x).max(axis=1)
-    distance = float(misses.max() / size)
+    misses, z = np.abs(one.x[: len(x)] - x).max(axis=1), one.x[len(x) :, -_CONVERGED:]
+    sine = np.sin(one.loop.w * TIMES[-_CONVERGED:] + np.pi / 2 * np.arange(len(z))[:, None])
+    distance = float(max(misses.max() / size, np.abs(z - sine).max(initial=0)))
     agrees = distance <= tolerance
     if one.said:
         in_own_units = ((misses - tolerance * size) * one.loop.state_units).max()

@@ -59,8 +59,9 @@ def _euler(loop: Loop, steps: int, layer_steps: int) -> Array:
     other_terms = np.abs([loop.curve, loop.r, loop.r_wave]).sum(axis=0)
     rubs = np.abs(loop.C) @ (loop.friction == 0) + other_terms == 0
     layer = np.where((loop.twist > 0) & ~rubs, np.finfo(float).tiny, multiple * width)
-    arrays = [*(getattr(loop, name) for name in FIELDS), layer, rubs]
-    packed = np.concatenate([*map(_padded, arrays), [loop.w, loop.t_step, loop.ball, n, m, width]])
+    arrays = [*(getattr(loop, name) for name in FIELDS), layer, rubs, loop.d_pulse + np.zeros(n)]
+    numbers = [*loop.pulse, loop.w, loop.t_step, loop.ball, n, m, width]
+    packed = np.concatenate([*map(_padded, arrays), numbers])
     path = np.empty((SAMPLES + 1, MOST))
     _library().euler(
         packed.ctypes,

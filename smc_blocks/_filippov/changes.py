@@ -26,12 +26,7 @@ from .remedies.averaging import Averaging
 from .remedies.budget import Budget
 from .remedies.fallback import Fallback
 from .remedies.monitor import Oscillations, Pace
-from .remedies.stalls import (
-    Cause,
-    driven_by_time,
-    foreign_switch,
-    singular_surface,
-)
+from .remedies.stalls import Cause, driven_by_time, foreign_switch, singular_surface
 
 SINGULAR = "the motion is too singular for the exact method"
 
@@ -102,7 +97,7 @@ class Changes:
         if isinstance(mode := state.mode, HigherOrder):
             # A step over a corner leaves y a little off sigma' = 0, which no shorter step mends.
             new, self.rise_from = state.t > self.rise_from, state.t + mode.first_step
-            if new and (again := rise(self.surfaces, state, mode.higher, RESUMING_JUMP)):
+            if new and (again := rise(self.surfaces, state, mode.higher, RESUMING_JUMP, state)):
                 return self._enter(again, mode)
             return self.average_if_decayed(self.switch(state, mode.higher), switched=True)
         after = self.after_short_steps(state, self._stepper.stages, lasting=True)
@@ -164,4 +159,5 @@ class Changes:
 
     def fall_back(self, state: State, cause: str) -> State:
         self.fallback.begin(state, cause)
+        self.budget.after_fixed_steps()
         return blank(self.surfaces, state.t, state.y)

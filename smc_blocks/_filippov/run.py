@@ -18,14 +18,12 @@ from .core.stops import Stops
 from .core.surfaces import Surfaces
 from .core.uniqueness import warn_if_not_unique
 from .higher_order.mode import HigherOrder
-from .higher_order.transitions import (
-    blank,
-)
+from .higher_order.transitions import blank
 from .output import entry
 from .remedies.stalls import (
     Cause,
-    JumpFinder,
     dead_band,
+    jump_in_step,
     relays_in_series,
     switch_on_surface,
 )
@@ -49,7 +47,7 @@ class Run:
         self._changes = changes = Changes(surfaces, stepper, memory, self.notices, limit)
         self._pace, self._oscillations = changes.pace, changes.oscillations
         self._fallback, self._budget = changes.fallback, changes.budget
-        self._jumps, self._steps = JumpFinder(), 0
+        self._steps, self._resumed = 0, False
         self._stops = Stops(surfaces, stepper.max_step)
 
     def resume(self, before: State | None, t: float, y: Array, stops: Array) -> State:
@@ -64,8 +62,7 @@ class Run:
             state = state if t < self._fallback.until else self._changes.switch(state)
         except StalledError as cause:
             state = self._changes.fall_back(state, str(cause))
-        self._stops.find_edges(state)
-        self._pace.reset(t)
+        self._resumed = True
         return state
 
     def advance(self, state: State) -> tuple[State, Inside]:
@@ -95,6 +92,10 @@ class Run:
     def _prepare(self, state: State) -> State:
         """Go on from a corner or from fixed steps, and plan to stop at the next corner."""
         surfaces, stops = self.surfaces, self._stops
+        if self._resumed:
+            self._resumed = False
+            stops.find_edges(state)
+            self._pace.reset(state.t)
         at_stop, searched = state.t == stops.next, stops.found
         if at_stop:
             stops.go_on(state.t)
@@ -125,7 +126,7 @@ class Run:
         h = step.t - state.t
         if not self._stepper.stiff and any(stage[0] > step.t for stage in step.stages):
             again = len(step.stages) > _REJECTED
-            if cause := self._jumps.look(state, step.stages, again):
+            if cause := jump_in_step(state, step.stages, again):
                 return self._remove(state, cause), None
             long = h > _SHORT**2 * self._stepper.max_step
             surfaces.met_corner |= again and long and mode.sliding and not surfaces.linear

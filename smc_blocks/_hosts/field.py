@@ -1,6 +1,7 @@
 """A compiled diagram as the right-hand side that the sliding solver integrates."""
 
 from collections.abc import Callable, Collection
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .switch import HostedSwitch
 from .wiring import as_delivered, direct_sources, passes_through
 
 _WIDEST_SIGN = 128
+_VALUE = attrgetter("value")
 
 
 class Field:
@@ -30,11 +32,11 @@ class Field:
         relays = {
             block: _as_relay(block) for block in signs if _stands_alone(block, {*switching, *signs})
         }
-        self._outputs: list[tuple[Any, Any, Any, Any]] = [
-            (block, relays.get(block, block.output), block._inport_slots, block._outport_slots)
-            for block in blocks
+        self._outputs: list[tuple[Any, ...]] = [
+            (one, relays.get(one, one.output), one._inport_slots, one._outport_slots, vars(one))
+            for one in blocks
         ]
-        self._spans: dict[Any, slice] = diagram.xindex.slices
+        self._spans: list[tuple[Any, slice]] = list(diagram.xindex.slices.items())
         self._states: dict[Any, Any] = {}
 
     def restart(self) -> None:
@@ -48,18 +50,17 @@ class Field:
         simstate.stats.ydot_calls += 1
         simstate.reset_event_probe_cache()
         states = diagram._state_map = self._states
-        for block, span in self._spans.items():
+        for block, span in self._spans:
             states[block] = y[span]
         try:
-            for block, output, inputs, outputs in self._outputs:
-                values = output(t, [slot.value for slot in inputs], states.get(block))
-                published = vars(block)["_output_values"] = list(map(as_delivered, values))
-                for slot, value in zip(outputs, published, strict=True):
-                    slot.value = value
+            for block, output, inputs, outputs, attributes in self._outputs:
+                published = attributes["_output_values"] = []
+                for k, value in enumerate(output(t, [*map(_VALUE, inputs)], states.get(block))):
+                    outputs[k].value = value = as_delivered(value)
+                    published.append(value)
             rates = np.empty(len(y))
-            for block, span in self._spans.items():
-                inputs = [slot.value for slot in block._inport_slots]
-                rate = block.deriv(t, inputs, states[block])
+            for block, span in self._spans:
+                rate = block.deriv(t, [*map(_VALUE, block._inport_slots)], states[block])
                 rates[span] = rate.reshape(span.stop - span.start)
             return rates
         except (WiringError, ChatteringError):

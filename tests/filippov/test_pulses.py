@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+
+from smc_blocks import VSC, FilippovSolver
 
 from ..loops import HOSTS, in_scipy, of_relays
 
@@ -46,6 +49,19 @@ def test_each_pulse_pushes_a_relay_off_its_surface():
     loop = of_relays(lambda t, x, s: [3 * (t % 0.2 > 0.19) - s[0], x[0]], lambda t, x: x[0])
     run = in_scipy(**loop, x0=[0, 0], T=2.1)
     assert_allclose(run.x[:, -1], [0, 10 * 0.03 * 0.02 / 2], atol=1e-9)
+
+
+def test_a_model_need_not_be_defined_past_the_event_that_ends_its_run():
+    relay, table = VSC(-1), [0.5, 0.5]
+
+    def arrival(t, x):
+        return x[0]
+
+    arrival.terminal = True
+    run = solve_ivp(
+        lambda t, x: relay(x, t) + table[int(t)], (0, 9), [0.5], FilippovSolver, events=arrival
+    )
+    assert_allclose(run.t_events[0], [1])
 
 
 def test_pulses_that_are_first_seen_late_are_warned_of():

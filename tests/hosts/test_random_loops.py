@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.random_loops.generator import CHANCES, draw
+from benchmarks.random_loops.generator import ADDED, CHANCES, draw, extended
 from benchmarks.random_loops.judge import attempt, compare, judge
 from benchmarks.random_loops.reference import TIMES, reference
 
@@ -49,6 +49,20 @@ def test_loops_are_right():
     first = outcomes[0].attempt
     nudged = first._replace(x=first.x + 0.002)
     assert compare(nudged, *reference(first.loop, *GRID)).verdict == "silently wrong"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", ADDED)
+def test_pulses_and_differentiators_are_right(part):
+    """The reference knows of no observer, so the plant's path must be as it is without one."""
+    loop = next(loop for seed in range(999) if (loop := extended(draw(seed))).parts == [part])
+    outcome = judge(loop, [GRID])
+    assert outcome.verdict == "right", str(outcome)
+
+
+@pytest.mark.slow
+def test_the_errors_of_a_unit_vector_that_swings_behind_a_lag_do_not_add_up():
+    assert judge(draw(10667), [GRID, (16_000_000, 64)]).verdict == "right"
 
 
 @pytest.mark.parametrize(

@@ -130,14 +130,14 @@ class EquivalentControl:
                     return Point(f, sigma, s)
             rates = surfaces.rate(t, y, s, f, sigma)
             rate = rates[holding.rows]
-            step = self.inverse @ rate
+            step = self.inverse.dot(rate)
             change = hypot(*step.tolist())
             if not isfinite(change):
                 return Point(f * np.nan, sigma, s)
             if previous is not None and _DIFFERENCING_NOISE * 10 < last < np.inf:
                 self._trust = _TRUSTED_SOLVES * (change < last * _DIFFERENCING_NOISE / 10)
             if change <= SATURATED / 100 and self._inside and self.regular:
-                return Point(f - self.F @ step, sigma, s)
+                return Point(f - self.F.dot(step), sigma, s)
             if previous is not None and _DIFFERENCING_NOISE < change < _FAST * last < np.inf:
                 self._learn(applied - previous[0], f - previous[1], rate - previous[2])
                 step = self.inverse @ rate

@@ -74,7 +74,7 @@ class EventLocator:
 
     def _first_root(self) -> Event | None:
         """The integrator's own trial points only say where to look."""
-        mode, self._slack = self.mode, SATURATED + np.zeros(self.n)
+        mode, self._slack = self.mode, np.full(self.n, SATURATED)
         if mode.has_free_relays:
             band = mode.surfaces.band(self.step.t) + mode.slack + TINY
             np.copyto(self._slack, band, where=self._free)

@@ -16,6 +16,8 @@ from .two_level import find_two_level, mix_levels
 
 Field = Callable[[float, Array], ArrayLike]
 TINY = np.finfo(float).tiny
+OUT_OF_DOMAIN = ArithmeticError, ValueError, LookupError
+"""What a model may raise when a search looks at a time or a state that the run will not reach."""
 
 
 class StalledError(Exception):
@@ -33,7 +35,7 @@ class SwitchedLoop:
         self.t_first, self.t_last = t, np.inf
         self.t_resumed = t
         """The last stop. The model may have been another before it."""
-        self.evaluations = 0
+        self.evaluations = self.searched_in_vain = 0
         self.allowance = np.inf
         """An evaluation past this count raises ``StalledError``."""
         self.spans: dict[Switch, slice] = {}
@@ -65,7 +67,7 @@ class SwitchedLoop:
     def __call__(
         self, t: float, y: Array, s: Array, pinned: Mask | None = None, far: int = 1
     ) -> tuple[Array, Array]:
-        """The sides of a plane are read ``far`` clearances away."""
+        """The sides of a plane are read ``far`` clearances away; past one, sigma is rough."""
         if self.two_level is not None and (mixed := self.two_level & (np.abs(s) < 1)).any():
             return mix_levels(partial(self._impose, t, y, pinned=pinned, far=far), s, mixed)
         return self._impose(t, y, s, pinned, far)
@@ -91,7 +93,7 @@ class SwitchedLoop:
         rates = partial(self._evaluate, t)
         clearance = far * self.clearance[: len(level)]
         mixed = mix_sides(self.planes, rates, y, level, s[-len(level) :], clearance)
-        f = rates(y) if mixed is None or self.spans else mixed
+        f = rates(y) if mixed is None or (self.spans and far == 1) else mixed
         return (f if mixed is None else mixed), np.concatenate([self._sigma(), level])
 
     def _levels(self, t: float, y: Array) -> Array:
@@ -112,7 +114,10 @@ class SwitchedLoop:
         def rates(t: float, y: Array) -> Array:
             later, self.planes = self.planes, planes
             try:
-                return self._impose(max(t, self.t_first), y, s, None)[0]
+                with np.errstate(all="ignore"):
+                    return self._impose(max(t, self.t_first), y, s, None)[0]
+            except OUT_OF_DOMAIN:
+                return np.full(len(y), np.nan)
             finally:
                 self.planes = later
 

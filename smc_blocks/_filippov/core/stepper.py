@@ -13,9 +13,12 @@ from .loop import StalledError, not_finite
 from .mode import FirstOrder, Mode, Stage, State, Step
 
 _METHODS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
+_ONE_STEP = integrate.RK23, integrate.RK45, integrate.DOP853
+"""These keep nothing that depends on the length of the next step."""
 _PATIENCE = 40
 _TRIAL_STEPS = 10
 _RADAU_COST = 3
+_NEAR_MISSES, _TIGHTER = 2, 20
 _REACH = 3 / 4
 """The longest step, as a share of the time in which a unit vector could reach the origin."""
 
@@ -58,7 +61,8 @@ class Stepper:
         self._limit, self._entered = 0.0, -np.inf
         self._last: tuple[float, Array] | None = None
         self._lengths: dict[int, float] = {}
-        self._short = 0
+        self._closing: dict[int, bool] = {}
+        self._short = self._misses = 0
         self._patience = _PATIENCE
         self._to_beat: float | None = None
 
@@ -99,9 +103,11 @@ class Stepper:
             length, speed = hypot(*sigma[span].tolist()), mode.surfaces.speed[span.start]
             if last is not None and last[0] < t:
                 before = last[1][span].tolist()
-                speed = (
-                    dist(sigma[span].tolist(), before) / (t - last[0]) * (length < hypot(*before))
-                )
+                closing = length < hypot(*before)
+                speed = dist(sigma[span].tolist(), before) / (t - last[0]) * closing
+                self._note_turn(span.start, closing)
+                if closing and isinstance(self._solver, _ONE_STEP):
+                    self._solver.h_abs *= length / hypot(*before)  # It turns as 1 / |sigma|.
             reach = min(reach, _REACH * length / speed if speed > 0 else np.inf)
             # The Jacobian goes as 1 / |sigma|. Radau would keep a stale one, and be wrong.
             if not length / 4 <= self._lengths.get(span.start, 0) <= 4 * length:
@@ -109,6 +115,13 @@ class Stepper:
                 self._solver = None if self.stiff else self._solver
                 self._progress()
         return min(self.max_step, max(reach, 32 * EPS * abs(t)))
+
+    def _note_turn(self, ball: int, closing: bool) -> None:
+        """In a swing about the origin, as behind a lag, each near miss magnifies the errors."""
+        if self._closing.get(ball) and not closing:
+            self._misses += 1
+            self._solver = None if self._misses == _NEAR_MISSES else self._solver
+        self._closing[ball] = closing
 
     def step(self, state: State, limit: float, end: float) -> Step | None:
         """One step, no longer than ``limit``. None, with the reason in ``failure``, if it fails."""
@@ -154,6 +167,9 @@ class Stepper:
             return point.f
 
         method, options = self.method, self.options
+        if mode.has_free_balls and self._misses >= _NEAR_MISSES:
+            rtol = np.maximum(np.divide(options["rtol"], _TIGHTER), 100 * EPS)
+            options = options | {"rtol": rtol, "atol": np.divide(options["atol"], _TIGHTER)}
         if self.stiff:
             method = integrate.Radau
             options = {"rtol": options["rtol"], "atol": options["atol"], "jac": mode.jacobian}

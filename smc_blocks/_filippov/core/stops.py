@@ -1,6 +1,7 @@
 """The times that no step may straddle."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import nextafter
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..._base import EPS, Array
 from . import pulses
 from .kinks import Corner, Kinks
+from .loop import OUT_OF_DOMAIN
 from .mode import State
 from .surfaces import Surfaces
 
@@ -47,7 +49,9 @@ class Stops:
         loop.t_last, loop.allowance, parts = end, np.inf, self._signal(state, in_rates=True)
 
         def signal(t: float) -> float:
-            values = parts(t)
+            values = np.full(1, np.nan)
+            with suppress(*OUT_OF_DOMAIN), np.errstate(all="ignore"):
+                values = parts(t)
             return float(values @ np.cos(np.arange(len(values))))
 
         edge = seen or pulses.probe(signal, t, end, surfaces.time_scale)

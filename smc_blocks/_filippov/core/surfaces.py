@@ -166,7 +166,7 @@ class Surfaces:
 
     def predict(self, y: Array) -> Array:
         """sigma, on the assumption that it is linear."""
-        return self._anchor_sigma + self.H @ (y - self._anchor_y)
+        return self._anchor_sigma + self.H.dot(y - self._anchor_y)
 
     def read(self, t: float, y: Array, s: Array, pinned: Mask | None = None) -> tuple[Array, Array]:
         """y' and sigma. Each reading tests that sigma is still linear."""
@@ -182,7 +182,7 @@ class Surfaces:
     def rate(self, t: float, y: Array, s: Array, f: Array, sigma: Array) -> Array:
         """sigma', at a point where the loop gave ``f`` and ``sigma``."""
         if self.linear:
-            return self.H @ f
+            return self.H.dot(f)
         loop, t = self.loop, min(t, self.loop.t_last)
         length, fallback = self._stencil, None
         for _ in range(6):

@@ -47,7 +47,7 @@ class Switch:
     def __call__(self, t: float, sigma: Array) -> Array:
         probe = active_probe.get()
         s = self._unattended(t, sigma) if probe is None else probe.visit(self, sigma)
-        return self.law.K @ s
+        return self.law.K.dot(s)
 
     def resolve(self, t: float, sigma: Array) -> tuple[Array, Array]:
         """s, and the distance of sigma from the surface, free of rounding while it slides."""

@@ -5,6 +5,8 @@ alone, and w says how the two are mixed. That is what a relay that keeps switchi
 stage acts along one line, it is also what a thin layer gives.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -12,6 +14,7 @@ from ..._base import Array, Mask
 from ..core.holding import Holding
 from ..core.planes import CLEARANCE
 from ..core.surfaces import OFF_CENTRE, Surfaces
+from ..core.two_level import mix_levels
 
 _INSIDE = OFF_CENTRE, -OFF_CENTRE / 2
 _STRAIGHT = 1e-8
@@ -21,7 +24,7 @@ _GROWTH = 8
 _DISTANCES = 1, _GROWTH, _GROWTH**2
 _FROM_PLANES = 128
 """In clearances. Where a plane lies is less well known than a sigma is."""
-_LEAST_ROOT, _STEEP_ROOT, _ROOT = 0.1, 0.45, 0.9
+_LEAST_ROOT, _STEEP_ROOT, ROOT = 0.1, 0.45, 0.9
 """Powers of sigma. The square root of a rounding error is harmless, but not that of a clearance."""
 _ROUNDING = 1e-13
 
@@ -64,35 +67,36 @@ class Chords:
         """y' and sigma."""
         if not np.count_nonzero(self.mixed):
             return self._on_surface(t, y, w)
-        ends = np.where(self.mixed, 1.0, w)
-        high, sigma = self._on_surface(t, y, ends)
-        f = high
-        for j, way in zip(np.flatnonzero(self.mixed), np.eye(len(w))[self.mixed], strict=True):
-            f = f + (1 - w[j]) / 2 * (self._on_surface(t, y, ends - 2 * way)[0] - high)
-        return f, sigma
+        return mix_levels(partial(self._on_surface, t, y), w, self.mixed)
+
+    def least_power(self, t: float, y: Array, normal: Array, pinned: Mask | None = None) -> float:
+        """The lowest power of sigma in y', or 1."""
+        strong = self._holding.limit(np.full(len(self.mixed), OFF_CENTRE))
+        return float(self._limit(t, y, self._holding.s(strong), normal, pinned)[1].min())
 
     def look_for_roots(self, t: float, y: Array, normal: Array) -> None:
         """From now on take y' as a limit, if it has a root of sigma that would show otherwise."""
-        holding, loop = self._holding, self._surfaces.loop
-        strong = holding.s(holding.limit(np.full(len(holding.rows), OFF_CENTRE)))
-        powers = self._limit(t, y, strong, normal)[1]
-        planes = holding.mask[loop.n - len(loop.planes) :].any()
-        self.normal = normal if powers.min() < (_ROOT if planes else _STEEP_ROOT) else None
+        held, loop = self._holding.mask, self._surfaces.loop
+        harmless = ROOT if held[loop.n - len(loop.planes) :].any() else _STEEP_ROOT
+        self.normal = normal if self.least_power(t, y, normal, held) < harmless else None
 
     def _on_surface(self, t: float, y: Array, w: Array) -> tuple[Array, Array]:
         holding, s = self._holding, self._holding.s(w)
         if self.normal is None:
             return self._surfaces.read(t, y, s, holding.mask)
         sigma = self._surfaces.loop.sigma(t, y, s)
-        return self._limit(t, y - self.normal @ sigma[holding.rows], s, self.normal)[0], sigma
+        y = y - self.normal @ sigma[holding.rows]
+        return self._limit(t, y, s, self.normal, holding.mask)[0], sigma
 
-    def _limit(self, t: float, y: Array, s: Array, normal: Array) -> tuple[Array, Array]:
+    def _limit(
+        self, t: float, y: Array, s: Array, normal: Array, pinned: Mask | None
+    ) -> tuple[Array, Array]:
         """y' as sigma goes to zero, by Aitken's method; and the power of sigma in each rate."""
-        surfaces, (_, held, rows, *_) = self._surfaces, self._holding
+        surfaces, rows = self._surfaces, self._holding.rows
         ours = rows < surfaces.loop.n - len(surfaces.loop.planes)
         way = CLEARANCE * normal @ (surfaces.scale[rows] * ours)
         near, middle, far = (
-            surfaces.loop(t, y + k * way, s, held, _FROM_PLANES * k)[0] for k in _DISTANCES
+            surfaces.loop(t, y + k * way, s, pinned, _FROM_PLANES * k)[0] for k in _DISTANCES
         )
         clear = np.abs(middle - near) > _ROUNDING * np.abs(near)
         growth = np.divide(far - middle, middle - near, out=0 * near + _GROWTH, where=clear)

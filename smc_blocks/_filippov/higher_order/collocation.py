@@ -72,12 +72,6 @@ class Polynomial(NamedTuple):
         return Polynomial(self.scheme, t, h, y, self.y_at(times) - self.y_at(t), self.w_at(times))
 
 
-class Attempt(NamedTuple):
-    step: Polynomial
-    converged: bool
-    iterations: int
-
-
 def straight(scheme: Scheme, t: float, y: Array, h: float, f: Array, w: Array) -> Polynomial:
     return Polynomial(scheme, t, h, y, np.outer(h * scheme.nodes, f), w + 0 * scheme.nodes[:, None])
 
@@ -126,10 +120,11 @@ class Collocation:
 
     def solve(
         self, guess: Polynomial, tolerance: Array, impulse: Array | None = None, once: bool = False
-    ) -> Attempt:
+    ) -> tuple[Polynomial, bool, int]:
         """Newton's method from ``guess``; just ``once`` if the loop is thought to be linear.
 
         With the projection ``impulse``, the start moves too, to where the stages alone put it.
+        Gives the step, whether it converged, and in how many iterations.
         """
         scheme, t, h, y, changes, w = guess
         stages, allowed = self._stages, _CONVERGED * tolerance + self.y_noise
@@ -157,8 +152,8 @@ class Collocation:
             if not (np.abs(move + shift) < _DIVERGED * allowed).all():
                 break
             if once or (np.abs(move + shift) <= damping * allowed).all():
-                return Attempt(Polynomial(scheme, t, h, y, changes, w), True, iteration)
-        return Attempt(Polynomial(scheme, t, h, y, changes, w), False, _NEWTON_STEPS)
+                return Polynomial(scheme, t, h, y, changes, w), True, iteration
+        return Polynomial(scheme, t, h, y, changes, w), False, _NEWTON_STEPS
 
     def error(self, step: Polynomial, t: float, f: Array, level: Array, tolerance: Array) -> float:
         """The error of the interpolant, in tolerances, from the equations at a time inside it."""

@@ -36,7 +36,7 @@ def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State
     kept = before.mode.higher & ~on
     if kept.any():
         choice = select(surfaces, before, on, kept)
-        if state := _rise(surfaces, before, choice.state, kept, RESUMING_JUMP):
+        if state := rise(surfaces, choice.state, kept, RESUMING_JUMP, before):
             state.mode.unfixed |= choice.state.mode.unfixed
             return state
     choice = select(surfaces, before, on, np.zeros_like(on))
@@ -44,7 +44,7 @@ def switch(surfaces: Surfaces, before: State, on: Mask, may_rise: bool) -> State
     if isinstance(mode, FirstOrder) and (off := mode.pushed_off(t, y, point)) is not None:
         choice = select(surfaces, blank(surfaces, t, off), np.zeros_like(on), np.zeros_like(on))
     stopped = may_rise and choice.at_rest.any()
-    if stopped and (state := _rise(surfaces, before, choice.state, choice.at_rest, ARRIVAL_JUMP)):
+    if stopped and (state := rise(surfaces, choice.state, choice.at_rest, ARRIVAL_JUMP, before)):
         return state
     return choice.state
 
@@ -92,23 +92,20 @@ def _acts_on_own_surface(state: State, k: int) -> bool:
     return bool(abs(H[k] @ (effect - mode.toward(upset))) > abs(H[k] @ effect) / 20)
 
 
-def rise(surfaces: Surfaces, state: State, channels: Mask, largest: float | Array) -> State | None:
-    """Hold ``channels`` as well, at whatever order; None if that cannot be done."""
-    return _rise(surfaces, state, state, channels, largest)
-
-
 def end_approach(state: State, stalled: bool) -> State | None:
     """Hold the channels whose sigma has become negligible; None if there is no way to."""
     surfaces, held = state.mode.surfaces, state.mode.held
     small = surfaces.loop.size(state.point.sigma) <= surfaces.negligible() / (1 if stalled else 20)
+    if small.any() and not stalled:  # One that comes at speed arrives by itself.
+        small &= surfaces.loop.size(state.rate()) <= surfaces.peak_rate / 10
     near = held | (small & (surfaces.beside == 0))
     # An approach that still crosses its surfaces is cheap to follow a little further.
     largest = ARRIVAL_JUMP * (10 if stalled else 1 if (near == held).all() else 1 / 10)
-    risen = rise(surfaces, state, near, largest) if near.any() else None
+    risen = rise(surfaces, state, near, largest, state) if near.any() else None
     # A relay that has just saturated is near too, and cannot be held.
     fewer = near & (held | surfaces.gain_vanishes)
     if risen is None and fewer.any() and (fewer != near).any():
-        return rise(surfaces, state, fewer, largest)
+        return rise(surfaces, state, fewer, largest, state)
     return risen
 
 
@@ -127,9 +124,10 @@ def _all_but_there(state: State) -> Mask:
     return there & (way <= 1000 * surfaces.drift_limit(t, y) + surfaces.scale / 100)
 
 
-def _rise(
-    surfaces: Surfaces, before: State, first_order: State, channels: Mask, largest: float | Array
+def rise(
+    surfaces: Surfaces, first_order: State, channels: Mask, largest: float | Array, before: State
 ) -> State | None:
+    """Hold ``channels`` as well, at whatever order; None if that cannot be done."""
     loop, (t, y, _, mode) = surfaces.loop, first_order
     held, early, state = channels | mode.held, np.zeros_like(channels), None
     for _ in range(loop.n):

@@ -5,6 +5,7 @@ import numpy as np
 from ..core.mode import State
 from ..core.notices import Notices
 from ..core.surfaces import Surfaces
+from ..higher_order.chords import ROOT
 from ..higher_order.mode import HigherOrder
 from ..higher_order.transitions import ARRIVAL_JUMP, blank, rise, switch
 from .limit_cycles import limit_cycle, swing
@@ -51,12 +52,14 @@ class Averaging:
         """Hold the channels if their mean lies in what was seen, and say so if it shows."""
         surfaces, (channels, amplitude, spread, steady) = self._surfaces, seen
         largest = ARRIVAL_JUMP + 2 * spread / surfaces.state_scale()
-        mean = self.unless_unstable(rise(surfaces, state, channels, largest) or state)
+        mean = self.unless_unstable(rise(surfaces, state, channels, largest, state) or state)
         if mean is state or not isinstance(mean.mode, HigherOrder):
             return mean
         hidden = limit_cycle(mean.mode)
         # Behind two lags a plain relay always sustains a cycle, however its start went.
-        steady |= mean.mode.smooth and mean.mode.structure.orders.max() > 2
+        structure = mean.mode.structure
+        if structure.orders.max() > 2:
+            steady |= mean.mode.chords.least_power(mean.t, mean.y, structure.normal) > ROOT
         amplitude = np.maximum(amplitude, hidden)
         ripple = np.abs(swing(mean.mode, hidden)) + steady * np.abs(mean.y - state.y)
         rippling = ripple > _RIPPLE * surfaces.state_scale()

@@ -15,7 +15,7 @@ from ..core.surfaces import Surfaces
 from .fallback import Fallback
 from .fixed_steps import EVALUATIONS_PER_STEP
 
-_PREMIUM = 2
+_PREMIUM = 3
 """How many times the work of fixed steps an exact answer is worth."""
 _RESERVE = 12_000
 _SECOND_TRY = 2_000
@@ -23,7 +23,7 @@ _SECOND_TRY = 2_000
 _FEW_CHANNELS, _FEW_STATES = 3, 4
 """With more, every part of the exact method costs more, and the budget grows in proportion."""
 _USUAL_RTOL = 1e-6
-_TIGHT_TURN = 25
+_TIGHT_TURN = 12
 """In fixed steps. A unit vector that is no further from the origin turns faster than it moves."""
 
 
@@ -36,13 +36,18 @@ class Budget:
 
     @contextmanager
     def one_step(self) -> Iterator[None]:
-        """No step may take more than the whole reserve, whatever the cause."""
+        """No step may take much more than is left, whatever the cause."""
         loop, states = self._surfaces.loop, len(self._surfaces.peak_y)
-        loop.allowance = loop.evaluations + _RESERVE * self._worth * max(1, states / _FEW_STATES)
+        loop.allowance = loop.evaluations + (self._left + _SECOND_TRY) * self._worth * max(
+            1, states / _FEW_STATES
+        )
         try:
             yield
         finally:
             loop.allowance = np.inf
+
+    def after_fixed_steps(self) -> None:
+        self._left = _SECOND_TRY
 
     def spend(self, evaluations: int, before: State, after: State, swing: Array) -> str | None:
         """Charge a step. If that was too much, say why. ``swing`` is each sigma's latest."""
@@ -57,7 +62,7 @@ class Budget:
             return None
         h, self._h = self._h, min(self._fallback.longest_step, self._fallback.stable_step(after))
         dearer = self._h < h / 2
-        self._left = _RESERVE if dearer else _SECOND_TRY
+        self._left = _RESERVE
         return None if dearer else cause
 
     def cause(self, before: State, after: State, swing: Array) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base import Array
 from ..core.loop import SwitchedLoop, not_finite
 
-STEPS_PER_MAX_STEP = 200
+STEPS_PER_MAX_STEP = 100
 EVALUATIONS_PER_STEP = 1.5
 """With the run that estimates the error."""
 _STABLE = 1 / 8

@@ -58,7 +58,9 @@ def find_break(rates: Rates, low: Array, high: Array, scale: Array) -> Break | N
     return Break(centre[0], centre[1:], k, changes, is_jump, most < last[k] / 2)
 
 
-def find_plane(loop: SwitchedLoop, rates: Rates, found: Break, scale: Array) -> Plane | None:
+def find_plane(
+    loop: SwitchedLoop, rates: Rates, found: Break, scale: Array, may_move: bool
+) -> Plane | None:
     """The surface on which a break lies, if at each time it is a plane with the same normal.
 
     ``scale`` is that of (t, y). Its signs say which way to go along each axis.
@@ -95,10 +97,12 @@ def find_plane(loop: SwitchedLoop, rates: Rates, found: Break, scale: Array) -> 
         # Flat means that the jump is still where the plane says, some way off.
         elsewhere = centre + scale / 16 * np.cos(np.arange(1, len(scale) + 1)) ** 2
         if find(t, elsewhere - across * (normal @ (elsewhere - centre)), 0) is not None:
-            offset = _Offset(loop, find, centre, across, float(normal @ centre), time_scale)
+            start = float(normal @ centre)
             later = np.minimum(t + time_scale * np.array([1 / 16, 1.3, 7.7]), loop.t_last)
-            offset.moves = any(find(time, centre, 0) is None for time in later.tolist())
-            return Plane(normal, lru_cache(64)(offset), across)
+            if all(find(time, centre, 0) is not None for time in later.tolist()):
+                return Plane(normal, lambda t, start=start: start, across)
+            offset = _Offset(loop, find, centre, across, start, time_scale)
+            return Plane(normal, lru_cache(64)(offset), across) if may_move else None
     return None
 
 
@@ -107,8 +111,6 @@ class _Offset:
 
     Locating it takes some fifty evaluations, so it is interpolated wherever that is exact.
     """
-
-    moves: bool
 
     def __init__(
         self,
@@ -124,8 +126,6 @@ class _Offset:
         self._fit = lru_cache(64)(self._interpolate)
 
     def __call__(self, t: float) -> float:
-        if not self.moves:
-            return self._start
         first, last = self._loop.t_resumed, self._loop.t_last
         for piece in _PIECES:
             span = piece * self._time_scale
@@ -154,4 +154,6 @@ class _Offset:
             fit = Chebyshev.fit(times[:count], values, count - 1, (low, high), full=True)[0]
             if max(misses[-3:]) <= _FITTED * max(1, *np.abs(values)):
                 return fit
+            if count > len(times) / 2 and min(misses[-3:]) > 1e-4 * max(misses[4:]):
+                break  # As at a corner.
         return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._base import Array, Mask
 from ..core.kinks import Corner
+from ..core.loop import SwitchedLoop
 from ..core.mode import Stage, State, Step
 from ..core.planes import CLEARANCE, Plane
 from ..core.pulses import edge_between
@@ -19,8 +20,7 @@ from .foreign import find_break, find_plane
 _MOST_PLANES = 32
 _MOST_CROSSED = 8
 """The levels of a quantiser must leave room for the planes on which a run sticks."""
-_QUICK_LOOK = 40
-"""In evaluations."""
+_FREE_SEARCH, _SEARCH_SHARE = 1000, 1 / 20
 _ACROSS = 1000
 """How far past a held surface its other side is read, in roundings of sigma."""
 
@@ -49,32 +49,30 @@ def foreign_switch(surfaces: Surfaces, state: State, stages: list[Stage]) -> Cau
     plain = point.s.clip(-1, 1)
     frozen = np.where(state.mode.free_balls, loop.direction(point.sigma), plain)
     ends = [np.append(t, y) for t, y, _ in _most_unlike(surfaces, stages)]
+    cause = _break_between(surfaces, frozen, *ends)
+    if cause or not state.mode.has_free_balls:
+        return cause
+    # A unit vector near the origin is steep enough to pass for a cusp, but a stage may jump on it.
     cause = _break_between(surfaces, plain, *ends)
-    if cause and not cause.is_jump and state.mode.has_free_balls:
-        # A unit vector near the origin is steep enough to pass for a cusp.
-        return cause if _break_between(surfaces, frozen, *ends) else None
-    return cause
+    return cause if cause and cause.is_jump else None
 
 
-class JumpFinder:
-    """Looks for a plane or a pulse where a step was rejected: crossing one blind is inexact."""
-
-    def __init__(self) -> None:
-        self._wait = self._skipped = 0
-
-    def look(self, state: State, stages: list[Stage], again: bool) -> Cause | None:
-        """A long search that finds none, as on a curved surface, makes the next ones rarer."""
-        if not (again or driven_by_time(state, stages)):
-            return None
-        self._skipped += 1
-        if self._skipped <= self._wait or len(state.mode.loop.planes) >= _MOST_CROSSED:
-            return None
-        loop, count = state.mode.loop, state.mode.loop.evaluations
-        cause, self._skipped = foreign_switch(state.mode.surfaces, state, stages), 0
-        if cause and cause.is_jump and (cause.plane or (cause.edge and cause.edge.after > state.t)):
-            return cause
-        self._wait += (self._wait + 1) * (loop.evaluations - count > _QUICK_LOOK)
+def jump_in_step(state: State, stages: list[Stage], again: bool) -> Cause | None:
+    """A plane or a pulse for which a step was rejected, perhaps ``again``: blind, it is inexact."""
+    loop = state.mode.loop
+    if len(loop.planes) >= _MOST_CROSSED or not _may_search(loop):
         return None
+    if not (again or driven_by_time(state, stages)):
+        return None
+    cause = foreign_switch(state.mode.surfaces, state, stages)
+    if cause and cause.is_jump and (cause.plane or (cause.edge and cause.edge.after > state.t)):
+        return cause
+    return None
+
+
+def _may_search(loop: SwitchedLoop) -> bool:
+    """Searches that find no plane, as on a curved surface, get only a share of the work."""
+    return loop.searched_in_vain < _FREE_SEARCH + _SEARCH_SHARE * loop.evaluations
 
 
 def switch_on_surface(state: State) -> Cause | None:
@@ -138,7 +136,7 @@ def _break_between(surfaces: Surfaces, s: Array, low: Array, high: Array) -> Cau
     held = list(compress(loop.planes, on))
     upward = sum((np.append(0, plane.normal) * scale for plane in held), 0 * scale)
     lift = sum(np.append(0, 4 * loop.clearance[on].max() * plane.across) for plane in held)
-    rates = loop.frozen(s)
+    rates, count = loop.frozen(s), loop.evaluations
     found = find_break(rates, low + lift, high + lift, scale)
     if found is None:
         return None
@@ -152,8 +150,14 @@ def _break_between(surfaces: Surfaces, s: Array, low: Array, high: Array) -> Cau
     plane, words = None, "a cusp, as of a square root, that the exact method sticks at"
     if found.is_jump:
         words = "a jump that is not on the surface of a VSC or UVC (those are solved exactly)"
-    if len(loop.planes) < _MOST_PLANES and (found.is_jump or not known):
-        plane = find_plane(loop, rates, found, np.where(upward < 0, -scale, scale))
+    may_move = not np.isnan(s).any()  # Each look at a unit vector's stage may find another jump.
+    if (
+        len(loop.planes) < (_MOST_PLANES if may_move else _MOST_CROSSED)
+        and (found.is_jump or not known)
+        and _may_search(loop)
+    ):
+        plane = find_plane(loop, rates, found, np.where(upward < 0, -scale, scale), may_move)
+    loop.searched_in_vain += (loop.evaluations - count) * (plane is None)
     return Cause(f"the rate of state {k} has {words}", found.is_jump, plane)
 
 
