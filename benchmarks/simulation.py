@@ -129,7 +129,7 @@ def overhead() -> None:
             ratio(partial(host, loop), partial(host, loop, "linear"), 21) for loop in ROV_LOOPS
         )
         print(f"| {name}, against a linear gain | {relay:.2f} x | {unit:.2f} x |", flush=True)
-    stiff = [np.diag([1, 10, 100]), [[1.3, 0.2, 0], [0.2, 10, 1], [0, 1, 80]]]
+    stiff = np.array([np.diag([1, 10, 100]), [[1.3, 0.2, 0], [0.2, 10, 1], [0, 1, 80]]])
     sweeps = {
         "": [certify(one.controller, ROV, Ball(2.5, k)) for k, one in enumerate(ROV_LOOPS, 1)],
         ", rates 100 apart": [certify(law(-np.eye(3)), stiff, Ball(1)) for law in (VSC, UVC)],

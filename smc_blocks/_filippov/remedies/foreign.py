@@ -100,10 +100,14 @@ def find_plane(
             start = float(normal @ centre)
             later = np.minimum(t + time_scale * np.array([1 / 16, 1.3, 7.7]), loop.t_last)
             if all(find(time, centre, 0) is not None for time in later.tolist()):
-                return Plane(normal, lambda t, start=start: start, across)
+                return Plane(normal, _constant(start), across)
             offset = _Offset(loop, find, centre, across, start, time_scale)
             return Plane(normal, lru_cache(64)(offset), across) if may_move else None
     return None
+
+
+def _constant(value: float) -> Callable[[float], float]:
+    return lambda t: value
 
 
 class _Offset:
