@@ -20,7 +20,7 @@ from .._laws import Prediction, Timing, TwistingStep
 from .lmi import minimise
 from .twisting_damping import damped_twisting, warn_if_coarse
 
-MOST_STATES = 4
+MOST_STATES, MOST_VERTICES = 4, 1024
 """The cost of the search grows as the fifth power of the number of states."""
 
 _SHARES_OF_DECAY = (0.7, 0.35, 0.15, 0.05)
@@ -52,7 +52,7 @@ def digital_twisting(
     """The certified step; or, with a warning, a damped one with no certificate."""
     try:
         certificate = _certified(design, timing)
-    except CertificateError as error:
+    except ValueError as error:  # That is a CertificateError, or a number out of range.
         step = damped_twisting(design, timing)
         warn(f"this digital loop is not certified, so test it with simulate: {error}")
         return step, None
@@ -62,9 +62,9 @@ def digital_twisting(
 
 def _certified(design: TwistingCertificate, timing: Timing) -> SampledTwistingCertificate:
     """The step with the least proved error, or ``CertificateError`` with what stands in the way."""
-    if design.B.n > MOST_STATES or not design.B.listed:
+    if design.B.n > MOST_STATES or not design.B.listed or len(design.B) > MOST_VERTICES:
         raise CertificateError(
-            f"the proof takes at most {MOST_STATES} states, and a B whose vertices are listed"
+            f"the proof takes at most {MOST_STATES} channels and {MOST_VERTICES} vertices"
         )
     exact = design.B.n == 1 and not np.ptp(design.B.vertices, axis=0).any()
     if exact and not (timing.delay[1] or timing.lag[1] or timing.noise):

@@ -10,7 +10,7 @@ from benchmarks.twisting_digital import attack, shares_used
 from benchmarks.twisting_reference import random_job
 from designers import design_super_twisting
 from diagrams.plants import ROV
-from smc_blocks import Ball, Box, CertificateError, PolytopicPlant, simulate, sweep
+from smc_blocks import Ball, Box, CertificateError, Polytope, PolytopicPlant, simulate, sweep
 from smc_blocks._certificates import TwistingLoop
 from smc_blocks._tuning.lmi import minimise
 from smc_blocks.testing import assert_settles
@@ -49,6 +49,24 @@ def test_no_run_breaks_a_claim_in_any_units(seed):
     h, size = block.certificate.reaching_time / 300, block.certificate.start.radius_2(block.law.n)
     certificate = block.digital(h, 1.3, Ball(size / 2000), h * (seed % 2)).certificate
     assert max(shares_used(certificate, seed).values()) <= 1
+
+
+@slow
+def test_vertices_that_the_solver_never_saw_are_covered():
+    B = Polytope.from_bounds([[1, -0.3], [-0.2, 1]], [[1.5, 0.3], [0.4, 2]])
+    block = design_super_twisting(B, Ball(1), 10, None, Ball(0.5), Ball(1))
+    assert len(B) == 16
+    assert_tight_and_true(block.digital(4e-3, 1, Box(1e-3)).certificate)
+
+
+def test_too_large_a_plant_keeps_its_damped_step():
+    block = design_super_twisting(
+        Polytope.from_bounds(np.eye(5) - 0.03, np.eye(5) + 0.03), Ball(1), 1
+    )
+    with pytest.warns(UserWarning, match="not certified.*at most 4 channels"):
+        digital = block.digital(1e-2, 1)
+    assert digital.certificate is None
+    assert (digital.step(np.ones(5)) == block.damped(1e-2, 1).step(np.ones(5))).all()
 
 
 def test_the_error_of_one_channel_is_within_three_times_the_worst_seen():
