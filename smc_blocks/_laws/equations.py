@@ -1,7 +1,6 @@
 """A continuous law as the differential equations that a simulator calls."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,7 +31,8 @@ class ControllerEquations:
 
     def __init__(self, law: Controller, switch: Callable[[Law], Any]) -> None:
         self.law, self.states = law, law.memory_labels
-        self.switch = switch(replace(law.switching, layer=None if law.widths is None else 1.0))
+        layer = None if law.widths is None else 1.0
+        self.switch = switch(type(law.switching)(np.eye(len(law.S)), layer))
         widths = np.ones(len(law.S)) if law.widths is None else law.widths
         self._S, self._offset = law.S / widths[:, None], law.offset / widths
         # The solver finds the equivalent control at once only if u is affine in s.
@@ -48,11 +48,11 @@ class ControllerEquations:
         rate = law.G @ v + law.drift
         if not self._winds_back:
             return rate
-        s = self.switch.resolve(t, self._S @ v + self._offset)[0]
-        return rate + law.H @ s + law.W @ self._input(v, law.K @ s)
+        s = self.switch(t, self._S @ v + self._offset)
+        return rate + law.H @ s + law.W @ self._input(v, s)
 
-    def _input(self, v: Array, switched: Array) -> Array:
-        law = self.law
+    def _input(self, v: Array, s: Array) -> Array:
+        law, switched = self.law, self.law.K @ s
         if not self._saturates:
             return law.bias + switched
         return np.clip(law.F @ v + switched + law.bias, law.u_min, law.u_max)

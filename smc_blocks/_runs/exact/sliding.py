@@ -34,6 +34,8 @@ class Sliding:
             plant.A @ x + plant.B @ bias + plant.E @ d,
             law.G @ v + law.W @ bias + law.drift[:, None] * one,
         ]
+        # Anti-windup is a large multiple of sigma: nothing on the surface, but for its rounding.
+        F -= F @ xc.T @ np.linalg.pinv(self.sigma @ xc.T) @ self.sigma
         G, S = np.r_[plant.B @ law.K, law.H + law.W @ law.K], self.sigma[:, : len(F)]
         self.attracts = bool((np.linalg.eigvals(S @ G).real < 0).all())
         self._equivalent = -np.linalg.solve(S @ G, S @ F) if self.attracts else 0 * self.sigma

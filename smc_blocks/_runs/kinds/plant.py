@@ -118,7 +118,9 @@ class PlantRunner(Runner):
         sensed = sum(np.abs(loop.plant.sense(0.0, one, *inputs)) for one in np.diag(x))
         terms = np.abs(on_y) @ sensed + np.abs(on_r) @ r + np.abs(law.offset)
         xc = np.abs(np.linalg.pinv(on_xc)) @ terms
-        xc = np.where(xc > 0, xc, x.max())
+        # That sizes an integrator in sigma. An observer's states are more like the plant's own.
+        told = (xc > _ON_SURFACE * xc.max(initial=0)) & (law.widths is None)
+        xc = np.where(told, xc, np.maximum(xc, x.max()))
         return np.r_[x, xc], _ON_SURFACE * (terms + np.abs(on_xc) @ xc)
 
 
