@@ -44,24 +44,27 @@ class Family:
         self.free = np.flatnonzero(self.low < self.high)
         self.count = len(self.free)
         self.rng = np.random.default_rng(0)
-        self.shape = self._call(np.zeros(self.count)).shape
+        self.shape = self._call(self.low.tolist()).shape
 
     def __call__(self, places: Array) -> Array:
         """The matrix at each place (rows)."""
         values = np.empty((len(places), *self.shape))
-        for k, place in enumerate(places):
-            value = self._call(place)
+        for k, parameters in enumerate(self._parameters(places)):
+            value = self._call(parameters.tolist())
             if value.shape != self.shape:
                 raise ValueError(
                     f"func changes size, from {self.shape} to {value.shape} at "
-                    f"{self.describe(place)}: return one size for all parameters"
+                    f"{self.describe(places[k])}: return one size for all parameters"
                 )
             values[k] = value
         return values
 
     def describe(self, place: Array) -> str:
         """The parameters at ``place``, by name."""
-        pairs = zip(self.names, self._parameters(place), strict=True)
+        return self._named(self._parameters(place[None])[0].tolist())
+
+    def _named(self, values: list[float]) -> str:
+        pairs = zip(self.names, values, strict=True)
         return f"{', '.join(f'{name} = {value:.6g}' for name, value in pairs):.300}"
 
     def corners(self) -> Array:
@@ -100,19 +103,18 @@ class Family:
         most = np.maximum(_MOST_NOISE * size.max(), _MOST_OWN_NOISE * size)
         return size, np.minimum(4 * roughness, most)
 
-    def _parameters(self, place: Array) -> list[float]:
-        t = np.zeros(len(self.low))
-        t[self.free] = place
-        return np.clip((1 - t) * self.low + t * self.high, self.low, self.high).tolist()
+    def _parameters(self, places: Array) -> Array:
+        t = np.zeros((len(places), len(self.low)))
+        t[:, self.free] = places
+        return np.clip((1 - t) * self.low + t * self.high, self.low, self.high)
 
-    def _call(self, place: Array) -> Array:
-        values = self._parameters(place)
+    def _call(self, values: list[float]) -> Array:
         try:
             if self._by_name:
                 return self._read(self._func(**dict(zip(self.names, values, strict=True))))
             return self._read(self._func(*values))
         except Exception as error:
-            error.add_note(f"func was called with {self.describe(place)}")
+            error.add_note(f"func was called with {self._named(values)}")
             raise
 
 

@@ -22,6 +22,7 @@ def case(request):
     return Polytope.enclosing(func, bounds), values, most
 
 
+@pytest.mark.slow
 def test_few_vertices_hold_every_sample(case):
     polytope, values, most = case
     assert len(polytope) <= most
@@ -31,12 +32,14 @@ def test_few_vertices_hold_every_sample(case):
 
 
 @pytest.mark.parametrize("design", [design_vsc, design_uvc])
+@pytest.mark.slow
 def test_a_design_is_nearly_as_fast_as_for_the_samples_alone(case, design):
     polytope, values, _ = case
     times = [design(B, Ball(1), 1).certificate.reaching_time for B in (polytope, values[:200])]
     assert times[0] <= 1.12 * times[1]
 
 
+@pytest.mark.slow
 def test_units_do_not_matter():
     units = np.outer([1e-7, 1e5], [1e3, 1])
     plain, scaled = (
@@ -82,6 +85,7 @@ def test_a_constant_function_is_one_vertex():
     assert Polytope.enclosing(lambda a: [[1, 0]], [(0, 1)]).vertices.tolist() == [[[1, 0]]]
 
 
+@pytest.mark.slow
 def test_many_parameters_give_a_structure():
     nominal = (np.diag([30, 40, 3, 4, 5.0]) + 0.4)[np.triu_indices(5)]
     bounds = np.outer(nominal, [0.85, 1.15])
@@ -95,6 +99,7 @@ def test_many_parameters_give_a_structure():
     assert (structure.radius.diagonal() < 0.2 * structure.centre.diagonal()).all()
 
 
+@pytest.mark.slow
 def test_a_whole_plant_keeps_its_structure():
     def plant(elbow, payload):
         B = np.r_[np.zeros((2, 2)), arm(elbow, payload)]

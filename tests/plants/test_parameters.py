@@ -9,6 +9,7 @@ from .hulls import draws, encloses
 
 BOUNDS = [(1, 2), (1, 3)]
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 2)))[0]
+SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 2))]
 
 ENCLOSED = {
     "reciprocal": lambda a, b: [[1 / a, b]],
@@ -47,7 +48,7 @@ def in_units(func, seed):
     return scaled, BOUNDS * units[:, None]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", ENCLOSED)
 def test_a_function_that_its_corners_enclose_is_taken(name, seed):
     func, bounds = in_units(ENCLOSED[name], seed)
@@ -58,7 +59,7 @@ def test_a_function_that_its_corners_enclose_is_taken(name, seed):
         assert all(encloses(polytope, func(*point)) for point in draws(bounds, 50))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", NOT_ENCLOSED)
 def test_any_other_is_pointed_to_enclosing(name, seed):
     with pytest.raises(ValueError, match="curved in parameter 0.*Polytope.enclosing"):
@@ -113,7 +114,9 @@ def resonance(speed, at, width):
     return 1.5 * width / np.hypot(1 - ratio**2, width * ratio)
 
 
-@pytest.mark.parametrize("width", [3e-2, 1e-3, 1e-5])
+@pytest.mark.parametrize(
+    "width", [1e-3, *(pytest.param(one, marks=pytest.mark.slow) for one in (3e-2, 1e-5))]
+)
 @pytest.mark.parametrize(("at", "bounds"), [(225, (100, 1000)), (3.3, (1, 10000))])
 def test_a_narrow_resonance_is_not_missed(at, bounds, width):
     def rotor(speed, gain):

@@ -59,6 +59,7 @@ def test_a_function_of_parameters_keeps_one_realisation():
     assert_allclose(plant.at([0.25] * 4)(2j), lag(1.5, 1 / 55)(2j))
 
 
+@pytest.mark.slow
 def test_a_curved_transfer_function_is_enclosed():
     plant = UncertainSystem.from_parameters(lambda w: ct.tf(w**2, [1, w, w**2]), {"w": (2, 3)})
     coefficients = np.array([np.poly(A)[1:] for A in plant.A])[:, None]
@@ -94,6 +95,7 @@ def test_the_noise_of_linearize_is_not_taken_for_a_curve():
     assert len(UncertainSystem.from_parameters(func, {"m": (1, 2)})) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rates", "x"),
     [
