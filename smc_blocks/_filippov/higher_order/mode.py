@@ -26,6 +26,8 @@ _LONG_STEP, _SINGULAR_STEP = 16, 256
 """In first steps. The longer the step, the less a terminal surface's curvature tells."""
 _LONGER_BY_ORDER = 8
 """Each order above the second divides rounding by the step once more."""
+_UNRESOLVED = {3: 2e-3, 4: 9e-3}
+"""By order, the share of a state that is left of an approach when sigma has all but vanished."""
 _NEAR_LIMIT = 0.8
 """While w is within this at every stage, it is within its limits between them."""
 _MIDPOINTS = (np.arange(32) + 0.5) / 32
@@ -322,6 +324,8 @@ def raise_order(
     surfaces.gain_vanishes |= mode.higher
     effects = orthonormal(mode.tangent.F.T / surfaces.state_scale())
     mode.unfixed = mode.held & (len(effects) > np.count_nonzero(~mode.structure.implied))
+    if (order := int(mode.structure.orders.max())) > 2 and (mode.higher & ~before.higher).any():
+        largest = np.maximum(largest, _UNRESOLVED[order])
     able = higher.any() and not cut_off(*mode.tangent[:3]).any()
     settled = mode.settle(t, y, w, largest) if able else None
     if settled is not None and isinstance(before, HigherOrder) and not mode.tangent.singular:

@@ -103,14 +103,19 @@ class Oscillations:
         self._amplitudes: list[deque[float]] = [deque(maxlen=_HISTORY) for _ in range(n)]
         self._states: list[deque[Array]] = [deque(maxlen=_HISTORY) for _ in range(n)]
         self._swing, self._crossed_before = np.zeros(n), np.full(n, t)
+        self._closing_until = np.full(n, t)
         self._busy = np.zeros(n, dtype=bool)
         self._mark, self._last_window, self._since = t, 0.0, 0
         self._early = deque([t], maxlen=3)
         self._jumps: deque[float] = deque(maxlen=3)
 
     def swing(self, t: float) -> Array:
-        """The size of each sigma between its last two crossings, if it is still swinging."""
-        return self._swing * (t - self._crossed_before < 4 * self.surfaces.time_scale)
+        """The size of each sigma between its last two crossings, if it is still swinging.
+
+        One that is closing in at each crossing counts as large: it will end in finite time.
+        """
+        swing = self._swing * (t - self._crossed_before < 4 * self.surfaces.time_scale)
+        return np.where(t < self._closing_until, np.inf, swing)
 
     def excuse(self) -> None:
         """An input has changed. A few switches are its doing, not the loop's."""
@@ -147,6 +152,7 @@ class Oscillations:
             for k in np.flatnonzero(crossed).tolist():
                 if swing[k] < min(self._amplitudes[k], default=0) / 2:
                     self._pace.looks = 0  # An approach that ends in finite time has not stalled.
+                    self._closing_until[k] = 2 * t - self._crossed_before[k]
                 self._amplitudes[k].append(swing[k])
                 self._states[k].append(y)
                 if len(self._amplitudes[k]) == _HISTORY:
