@@ -1,4 +1,4 @@
-"""A job of ``physical`` in bdsim. ``motor_servo`` has the same steps, written out."""
+"""A job of ``physical`` in bdsim, with every state measured."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import diagrams
-from diagrams import physical, rov_waypoints
+from diagrams import motor_servo, physical, rov_waypoints
 from smc_blocks.testing import (
     assert_no_chatter,
     assert_reaches,
@@ -20,7 +20,6 @@ from smc_blocks.testing import (
     assert_within_range,
 )
 
-from .designers.whole.jobs import assert_unbroken
 from .runs.test_plots import check_legends
 
 MODULES = {module.name for module in pkgutil.iter_modules(diagrams.__path__)}
@@ -135,13 +134,14 @@ def test_the_converter_has_no_offset(example):
     np.testing.assert_allclose([current, voltage, duty], [12 / 8, 12, 12 / 20], rtol=1e-3)
 
 
-def test_the_motor_servo_settles_under_load_and_is_exported(example, tmp_path):
-    out, digital = example("motor_servo")
-    check_plant(out)
-    assert digital.certificate.settling_time(0.05, constant=True) <= 0.5
-    assert_unbroken(digital.certificate, 0.8, steps=2400)
-    angle, _, current, _, _ = out.y[-1]
-    np.testing.assert_allclose([angle, current], [1, 0.05 / 0.04], rtol=1e-2)
+@pytest.mark.slow
+def test_the_motor_servo_settles_from_its_encoder_and_is_exported(example, tmp_path):
+    out, rival, digital = example("motor_servo")
+    assert digital.law.sensor_labels == ("angle",)
+    assert_within_limits(out, limits=24)
+    assert_within_range(out)
+    assert assert_settles(out) <= digital.certificate.settling_time(0.05) < 0.15
+    assert np.abs(rival.y[rival.t > motor_servo.TUNED_SLOWEST, 0] - 1).max() < 0.05
     assert "servo_step" in (tmp_path / "firmware/servo.c").read_text()
 
 
