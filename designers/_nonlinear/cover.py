@@ -23,16 +23,17 @@ from smc_blocks._certificates.nonlinear import (
 )
 from smc_blocks._laws import Controller
 
-_SMALL = 1 / 40
-"""Of each range: a proof that needs smaller cells is not worth a try."""
+_SMALL = 0.25
+"""A proof is tried if it holds in cells whose sides are this share of the mean affordable side."""
+_SMALLEST = 1 / 40
+_CHEAP = 1e-4
+"""Dearer loops start with more cells, since a pass in which all fail is then a greater waste."""
 _FIRST = 128
 """A pass takes up to so many cells even if fewer might do, since each pass has its overhead."""
 _OVERHEAD = 50
 """A sample costs as much as so many cells, however few there are."""
 _AMPLE = 24
 """Cells are cut twice at once if the budget allows so many new ones for each."""
-_EASED = 2.5
-"""A cut removes errors of first and of second order, and so between a half and three quarters."""
 _GAIN = 0.02
 """The search ends when two passes have taken less than this off the worst shortfall."""
 _PROBES = 8
@@ -45,32 +46,44 @@ class Cell(NamedTuple):
     """Its root, and then the axis and the side of each cut."""
 
 
-class Search:
-    def __init__(self, problem: Problem, law: Controller, horizon: int) -> None:
-        self.problem, self.law, self.horizon = problem, law, horizon
-        self.axes, self.spent = problem.axes, 0.0
-        nodes = len(problem.graph.nodes) + (len(law.model.graph.nodes) if law.model else 0)
-        loop = Loop(problem, law, problem.box[None], int(problem.timing.delay[0]))
-        terms = problem.basis.size + (1 + len(self.axes)) * (problem.plant.nstates + law.m)
-        self.cost = 1e-7 * (300 + loop.size * loop.width + nodes * terms / 4)
-        """Of one sample of one cell, in units of about a second."""
+def sample_cost(problem: Problem, law: Controller) -> float:
+    """Of one sample of one cell, in units of about a second."""
+    nodes = len(problem.graph.nodes) + (len(law.model.graph.nodes) if law.model else 0)
+    loop = Loop(problem, law, problem.box[None], int(problem.timing.delay[0]))
+    terms = problem.basis.size + (1 + len(problem.axes)) * (problem.plant.nstates + law.m)
+    return 1e-7 * (300 + loop.size * loop.width + nodes * terms / 6)
 
-    def promising(self, points: Array) -> bool:
-        """Whether the proof holds in small cells about these points, and about others between."""
+
+class Search:
+    def __init__(self, problem: Problem, law: Controller, horizon: int, budget: float) -> None:
+        self.problem, self.law, self.horizon, self.budget = problem, law, horizon, budget
+        self.axes, self.spent, self.cost = problem.axes, 0.0, sample_cost(problem, law)
+
+    def first_cells(self, points: Array) -> list[Cell]:
+        """A first cover; or none, if the proof fails even in small cells about some points."""
         (low, high), rng = self.problem.box, np.random.default_rng(0)
-        between = [points + share * (rng.permutation(points) - points) for share in (0.1, 0.4)]
-        points = np.concatenate([points, *between])
-        cells = np.array([points - _SMALL * (points - low), points + _SMALL * (high - points)])
+        affordable = self.budget / (self.cost * self.horizon)
+        side = max(_SMALL * affordable ** (-1 / max(len(self.axes), 1)), _SMALLEST)
+        between = points + rng.uniform(0, 0.5, (len(points), 1)) * (
+            rng.permutation(points) - points
+        )
+        points = np.r_[points, between[::2]]
+        cells = np.array([points - side * (points - low), points + side * (high - points)])
         least, most = self.problem.split(cells).delay
         most[:] = np.minimum(most, np.floor(least) + 1)
-        return bool(self._march(cells.swapaxes(0, 1), None).proved.all())
+        tubes, blame = self._blamed(list(cells.swapaxes(0, 1)))
+        if not tubes.proved.all():
+            return []
+        whole = [Cell(box, (k,)) for k, box in enumerate(roots(self.problem))]
+        count = min(affordable / 2, _FIRST * max(self.cost / _CHEAP, 1), 4.0 ** len(self.axes))
+        depth = int(np.log2(max(count / len(whole), 1)))
+        return [one for cell in whole for one in self._cut(cell, blame.sum(axis=0), depth)]
 
     def cover(
-        self, shortfall: Callable[[Findings], Array], budget: float
+        self, new: list[Cell], shortfall: Callable[[Findings], Array]
     ) -> tuple[tuple[int, ...], Findings]:
         """The cuts and their bounds. A ``shortfall`` is 0 if a cell will do, inf if it fails."""
         cells: list[Cell] = []
-        new = [Cell(box, (k,)) for k, box in enumerate(roots(self.problem))]
         tubes, blame, worst = None, np.zeros((0, len(self.axes))), [np.inf, np.inf]
         with progress("proving", unit="cell") as bar:
             while True:
@@ -81,7 +94,7 @@ class Search:
                 bar.update(len(new))
                 short = shortfall(found)
                 worst.append(short.max())
-                affordable = (budget - self.spent) * len(new) / (self.spent - before)
+                affordable = (self.budget - self.spent) * len(new) / (self.spent - before)
                 chosen, depth = _chosen(short, min(affordable, MAX_CELLS - len(cells)))
                 stalled = np.isfinite(worst[-3]) and worst[-1] > worst[-3] - _GAIN
                 if stalled or not (len(chosen) and len(self.axes)):
@@ -94,7 +107,7 @@ class Search:
         cells, blame = [cell], blame.copy()
         for _ in range(depth):
             k = int(blame.argmax())
-            axis, blame[k] = int(self.axes[k]), blame[k] / _EASED
+            axis, blame[k] = int(self.axes[k]), blame[k] / 2
             cells = [
                 Cell(box, (*one.path, axis, side))
                 for one in cells

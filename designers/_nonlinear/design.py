@@ -20,7 +20,7 @@ from smc_blocks._laws import Controller
 from .._request import Request
 from .._sdp import InfeasibleError
 from .bench import MAX_SAMPLES, Bench
-from .cover import Search
+from .cover import Search, sample_cost
 from .equilibria import nominal
 from .law import Family
 from .tuning import Caution, Tuner
@@ -28,11 +28,16 @@ from .tuning import Caution, Tuner
 MAX_STATES = 8
 MAX_DRIVEN = 4
 MAX_DELAY = 20
-_CAUTIONS = (Caution(1, 0, 1), Caution(1, 0.5, 10), Caution(0.8, 1.5, 20))
+_CAUTIONS = (Caution(1, 0, 1), Caution(1, 1, 10), Caution(0.75, 1.5, 20))
 """Each is tried in turn, until a law is proved: a calmer law has a smaller reachable set."""
-_BUDGET = 50.0
-"""The work of all proofs, in units of about a second."""
-_SLOWER = 1.5
+_BUDGET = 75.0
+"""The work of all proofs, and of tuning after the first law, in units of about a second."""
+_TUNING = 10.0
+_BOLD = 0.25
+"""The share of it that the first caution may have."""
+_BOLD_CELLS = 4
+"""That caution is tried if its share buys so many cells along each axis."""
+_SLOWER = 1.7
 """No law is sought for the proof's sake that is so much slower than the first."""
 _CLOSE = 1.2
 """Cells are cut no further once the proved time is within this factor of the slowest run's."""
@@ -50,35 +55,35 @@ class _Tried(NamedTuple):
 def design(request: Request) -> NonlinearCertificate:
     """The fastest law that is proved; or else the fastest, with a warning."""
     request, bench = _prepared(request)
-    family = Family(request, bench.problem, bench.nominal)
+    problem = bench.problem
+    family = Family(request, problem, bench.nominal)
     tuner, budget = Tuner(family, bench), _BUDGET
+    settings = tuner.first()
+    # A law that saturates needs many cells, so it is tried only if they are cheap.
+    cells = _BOLD * budget / (sample_cost(problem, family.law(settings)) * tuner.horizon / 2)
+    cautions = _CAUTIONS if cells >= _BOLD_CELLS ** len(problem.axes) else _CAUTIONS[1:]
     tried: list[NonlinearCertificate] = []
-    settings = None
-    for caution in _CAUTIONS:
-        settings = tuner.tuned(caution, settings)
+    for caution in cautions:
+        settings = tuner.improved(settings, caution)
         law = family.with_balance(family.law(settings))
         seen = bench.simulated(law, family.tol, min(2 * tuner.horizon, MAX_SAMPLES))
-        if _fault(request, seen) is not None and not tried:
-            if caution != _CAUTIONS[0] or seen.settling_time is not None:
-                raise _refusal(request, _unproved(bench, law, seen), "the best law found")
+        good = [one for one in tried if not _fault(request, one.simulated)]
+        if _fault(request, seen):
+            tried.append(_unproved(bench, law, seen))
+            if good or len(tried) > 1:
+                break
             continue
-        first = tried[0].simulated if tried else seen
-        if _fault(request, seen) or (seen.settling_time or 0) > _SLOWER * (
-            first.settling_time or 0
-        ):
+        if good and (seen.settling_time or 0) > _SLOWER * (good[0].simulated.settling_time or 0):
             break
-        share = 0.4 if caution == _CAUTIONS[0] else 0.85
+        share = _BOLD if caution == _CAUTIONS[0] else 1
         certificate, work = _proved(request, bench, law, seen, share * budget)
-        tried, budget = [*tried, certificate], budget - work
-        if (
-            not _lacking(request, certificate)
-            or obstacle(bench.problem, law)
-            or budget < _BUDGET / 5
-        ):
+        tried, budget = [*tried, certificate], budget - work - _TUNING
+        if not _lacking(request, certificate) or obstacle(problem, law) or budget < _BUDGET / 4:
             break
-    return _announced(
-        request, min(tried, key=lambda one: (one.share < 1, len(_lacking(request, one))))
-    )
+    if not (good := [one for one in tried if not _fault(request, one.simulated)]):
+        best = min(tried, key=lambda one: one.simulated.settling_time or np.inf)
+        raise _refusal(request, best, "the best law found")
+    return _announced(request, min(good, key=lambda one: len(_lacking(request, one))))
 
 
 def certify(request: Request, controller: Controller) -> NonlinearCertificate:
@@ -89,15 +94,13 @@ def certify(request: Request, controller: Controller) -> NonlinearCertificate:
             f"controller is not digital with the period dt = {bench.problem.timing.period:g} s, as "
             "a nonlinear plant needs: sample it with controller.sample(dt), or give its own dt"
         )
-    samples = MAX_SAMPLES // 16
-    while True:
-        seen = bench.simulated(controller, request.specification.tol, samples)
-        if (
-            samples == MAX_SAMPLES
-            or 2 * (seen.settling_time or np.inf) < samples * controller.period
-        ):
+    tol, samples = bench.problem.tol, MAX_SAMPLES // 16
+    while samples < MAX_SAMPLES:
+        error = np.abs(bench.run([controller], samples).error[samples // 2 :])
+        if (error <= tol[:, None]).all() or not np.isfinite(error).all():
             break
         samples *= 4
+    seen = bench.simulated(controller, tol, samples)
     if _fault(request, seen) is not None:
         raise _refusal(request, _unproved(bench, controller, seen), "the controller")
     return _announced(request, _proved(request, bench, controller, seen, _BUDGET).certificate)
@@ -152,10 +155,10 @@ def _proved(
     horizon = max(int(_HORIZON * seen.settling_time / problem.timing.period), move, 8) + 1
     if obstacle(problem, law) is not None or horizon > MAX_HORIZON:
         return _Tried(unproved, 0.0)
-    search = Search(problem, law, horizon)
-    if not search.promising(bench.points):
+    search = Search(problem, law, horizon, budget)
+    if not (cells := search.first_cells(bench.points)):
         return _Tried(unproved, search.spent)
-    cuts, found = search.cover(partial(_shortfall, request, seen.settling_time), budget)
+    cuts, found = search.cover(cells, partial(_shortfall, request, seen.settling_time))
     if not found.tubes.proved.any():
         return _Tried(unproved, search.spent)
     fields = law, problem.specification, problem.timing, cuts, horizon, seen
@@ -167,7 +170,7 @@ def _proved(
 def _shortfall(request: Request, simulated: float, found: Findings) -> Array:
     """For each cell: 0 if it will do, inf if it has to be cut, and else how slow it is."""
     task, period = request.task, found.problem.timing.period
-    times = found.times(request.specification.tol)
+    times = found.times(found.problem.tol)
     goal = min(_CLOSE * simulated + 2 * period, request.deadline or np.inf)
     short = (times / goal - 1).clip(0)
     if task.x_max is not None:
@@ -182,7 +185,7 @@ def _fault(request: Request, seen: Simulated) -> str | None:
     """What the runs show to be wrong."""
     x_max, labels = request.task.x_max, request.task.plant.state_labels
     if seen.settling_time is None:
-        return f"does not settle to within tol = {request.specification.tol.tolist()}"
+        return "does not settle to within tol"
     if x_max is not None and (past := (np.abs(seen.states) > x_max).any(axis=0)).any():
         k = int(past.argmax())
         return f"takes {labels[k]} to {np.abs(seen.states[:, k]).max():.4g}, past x_max"

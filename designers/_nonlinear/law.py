@@ -23,6 +23,8 @@ from .equilibria import Nominal, hold, scaled_inverse
 KNOTS = 32
 SHAPES = 4
 _GROWTHS = 20
+_NEGLIGIBLE = 1e-4
+"""A load that moves the states by less in a sample, in steps of their secants, is rounding."""
 _FLOOR = 1e-10
 """A share of each weight that keeps the Riccati equations regular."""
 
@@ -54,8 +56,7 @@ class Family:
     """The laws for one request."""
 
     def __init__(self, request: Request, problem: Problem, nominal: Nominal) -> None:
-        assert request.specification.tol is not None
-        self.request, self.problem, self.tol = request, problem, request.specification.tol
+        self.request, self.problem, self.tol = request, problem, problem.tol
         point, self.steps, J = nominal
         plant, middle, timing = problem.plant, problem.middle, problem.timing
         self.n, self.m = n, m = plant.nstates, len(request.u_min)
@@ -259,12 +260,18 @@ class Family:
         return np.r_[sizes, units][:, None] * L / self.noise
 
     def _loads(self) -> Array:
-        """Directions of constant loads that the sensors tell apart, the inputs' own first.
+        """Directions of constant loads that the sensors tell apart, the likeliest first.
 
         With one for each sensor the innovation ends at zero, and so does a measured error.
         """
-        chosen = np.zeros((self.n, 0))
-        for direction in [*self.B.T, *np.eye(self.n)]:
+        problem, chosen = self.problem, np.zeros((self.n, 0))
+        low, high = map(problem.split, problem.box)
+        columns = problem.order[self.n + self.m :]
+        pushes = np.nan_to_num(problem.plant.f.jacobian(self.z)[:, columns], posinf=0, neginf=0)
+        pushes *= np.r_[high.d - low.d, high.p - low.p]
+        sizes = np.abs(self.Psi @ pushes / self.steps[: self.n, None]).max(axis=0)
+        unknown = [pushes[:, k] for k in np.argsort(-sizes) if sizes[k] > _NEGLIGIBLE]
+        for direction in [*unknown, *self.B.T, *np.eye(self.n)]:
             E = np.c_[chosen, direction]
             M = np.block([[self.A, E], [self.sensing, np.zeros((len(self.sensing), E.shape[1]))]])
             if np.trace(scaled_inverse(M) @ M) > M.shape[1] - 0.5:

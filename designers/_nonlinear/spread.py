@@ -17,11 +17,11 @@ from .equilibria import slopes
 from .runs import Runs
 
 _MOMENTS = 4
-_CELL = 0.01
+_CELL = 0.007
 """A cell's half-width, as a share of the range of each parameter and signal."""
-_LOSS = 1.3
+_LOSS = 1.1
 """The proof's ellipsoids make its sums about so much larger than they are."""
-_TRIAL = 2.0
+_TRIAL = 1.7
 """The sets are tried at so many times the width that noise alone gives them."""
 _BRIEF = 2.0
 """A moment of a move soon passes, so its growth counts for so much less than that at rest."""

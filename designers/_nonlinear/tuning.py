@@ -56,15 +56,11 @@ class Tuner:
 
     def __init__(self, family: Family, bench: Bench) -> None:
         self.family, self.bench, self.horizon = family, bench, 0
+        self.caution = Caution(1, 0, 1)
         self.rest: Linearised | None = None
         self.estimator: Estimator | None = None
 
-    def tuned(self, caution: Caution, start: Array | None) -> Array:
-        """The best settings found, from some earlier ones or from a scan."""
-        self.caution = caution
-        return self._improved(self._first() if start is None else start)
-
-    def _first(self) -> Array:
+    def first(self) -> Array:
         """The best of a scan over lengths of the move and bandwidths."""
         family, length = self.family, self._shortest_move()
         while True:
@@ -77,7 +73,9 @@ class Tuner:
                 return vectors[best]
             length *= 3
 
-    def _improved(self, vector: Array) -> Array:
+    def improved(self, vector: Array, caution: Caution) -> Array:
+        """The best settings that are found from these."""
+        self.caution = caution
         steps = np.full(len(vector), _SPREAD)
         parts = self.family.settings(steps)
         parts.length[:] *= 0.3
@@ -163,7 +161,7 @@ class Tuner:
         beyond = np.maximum(runs.wanted - u_max, u_min - runs.wanted) / family.swing[:, None]
         beyond = (beyond + clearance[..., None]).clip(0).max(axis=2).sum(axis=0).max(axis=1)
         growth = _over(spreads.growth / caution.growth)
-        growth += _over(spreads.y / family.tol / _STRAY).max(axis=1)
+        growth += _over(spreads.y / family.tol / _ROOM).max(axis=1)
         return caution.saturation * np.log1p(beyond / times) + caution.calm * growth
 
     def _law(self, vector: Array) -> Controller | None:

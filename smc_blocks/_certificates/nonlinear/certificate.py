@@ -119,8 +119,7 @@ class NonlinearCertificate(BaseCertificate):
     @property
     def tol(self) -> Array:
         """What it was designed to settle to."""
-        assert self.specification.tol is not None
-        return self.specification.tol
+        return self.problem.tol
 
     @property
     def digital(self) -> Self:

@@ -36,6 +36,11 @@ class Problem:
         assert isinstance(plant, NonlinearSystem)
         return plant
 
+    @property
+    def tol(self) -> Array:
+        assert self.specification.tol is not None
+        return self.specification.tol
+
     @cached_property
     def box(self) -> Array:
         """(low, high) of all constants, end to end. A region counts as the box around it."""
@@ -71,8 +76,7 @@ class Problem:
     @cached_property
     def least_step(self) -> Array:
         """The smallest |r - y(0)| of which an overshoot is stated: half the largest, or ``tol``."""
-        assert self.specification.tol is not None
-        return round_up(np.maximum(self.largest_step / 2.001, self.specification.tol), 2)
+        return round_up(np.maximum(self.largest_step / 2.001, self.tol), 2)
 
     def split(self, points: Array) -> Constants:
         task = self.specification.task

@@ -60,16 +60,23 @@ def flow(
         end.radius[:, :n] += span * spread
         if attempt:
             held = (_distance(tube.polynomial, start, end) < tube.radius)[:, :n].all(axis=1)
-            if attempt == _TRIES or (held | np.isnan(plant.error).any(axis=1)).all():
+            if attempt == _TRIES or (held | np.isnan(end.radius).any(axis=1)).all():
                 break
         middle = (start.polynomial + end.polynomial) / 2
         radius = _distance(middle, start, end)
         radius[:, :n] = radius[:, :n] * _WIDER ** (1 + attempt) + 1e-100
-        kept = (held | np.isnan(radius).any(axis=1))[:, None]
+        kept = (held | np.isnan(end.radius).any(axis=1))[:, None]
         tube = Enclosure(
             np.where(kept[..., None], tube.polynomial, middle), np.where(kept, tube.radius, radius)
         )
-        plant = relaxed(tube)
+        if attempt:
+            again = ~kept[:, 0]
+            for part, new in zip(
+                plant, relaxed(Enclosure(*(one[again] for one in tube))), strict=True
+            ):
+                part[again] = new
+        else:
+            plant = relaxed(tube)
 
     rate[~held], width = np.nan, np.where(held[:, None], motion[1] - motion[0], np.nan)
     change = times(np.abs(A), width) / 2 + plant.error

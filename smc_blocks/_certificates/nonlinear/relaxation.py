@@ -52,6 +52,10 @@ def relax(graph: Graph, basis: Basis, z: Enclosure, moving: Array, limits: Any) 
     for node in graph.nodes:
         if node.operands:
             rule, operands = _RULES.get(node.operation), [values[k] for k in node.operands]
+            fixed = [graph.nodes[k].operation == "constant" for k in node.operands]
+            if node.operation == "multiply" and any(fixed):
+                factor, other = operands if fixed[0] else operands[::-1]
+                rule, operands = Model.scaled, [other, factor]
             values.append(rule(*operands) if rule else _first_order(node, operands))
             continue
         terms, error = np.zeros((basis.size + len(eta) * (1 + basis.axes), len(radius))), 0.0

@@ -13,8 +13,6 @@ STRETCHES = 8
 _ROUNDS = 5
 _WIDER = 1.15
 """Each guess of a signal's range is so much wider than what the last guess gave."""
-_DIVERGED = 4.0
-"""No more guesses are tried once the last has made an input's range so many times as wide."""
 _DECAYED = 0.05
 """The sums stop when the loop has shrunk every state to this share of its scale."""
 _LONGEST = 128
@@ -53,21 +51,23 @@ def tail(loop: Loop, k: int, reach: Reach, last: Relaxation, samples: int) -> Ta
     signals = loop.problem.plant.nstates + loop.problem.plant.noutputs + loop.law.m
     found = np.full((2, STRETCHES + 1, len(loop.cells), signals), np.nan)
     cells, work = np.arange(len(loop.cells)), 0
-    for attempt in range(_ROUNDS):  # noqa: B007 (bounds reads it)
+    for attempt in range(_ROUNDS):
         sample = loop.sample(k, bounds, last)
         rows = np.concatenate([*forms.values(), sample.watched], axis=1)
         ranges, summed = _ranges(sample, rows, reach, samples)
         work += summed * len(cells)
         *of_forms, watched = np.split(ranges, np.cumsum([f.shape[1] for f in forms.values()]), 3)
-        held, before = np.ones(len(cells), dtype=bool), np.ptp(assumed["wanted"], axis=0)
+        held = np.ones(len(cells), dtype=bool)
         for name, (low, high) in zip(forms, of_forms, strict=True):
             low, high = low.min(axis=0), high.max(axis=0)
             held &= ((assumed[name][0] <= low) & (high <= assumed[name][1])).all(axis=1)
-            room = (_WIDER - 1) * (high - low) / 2 + ROUNDING * total(polynomials[name])
+            room = (_WIDER ** (1 + attempt) - 1) * (high - low) / 2 + ROUNDING * total(
+                polynomials[name]
+            )
             assumed[name] = np.array([low - room, high + room])
         found[:, :, cells[held]] = np.array(between(*watched, sample.bulge))[:, :, held]
         again = ~held & np.isfinite(ranges).all(axis=(0, 1, 3))
-        again &= (np.ptp(assumed["wanted"], axis=0) < _DIVERGED * before).all(axis=1)
+        again &= (np.ptp(assumed["wanted"], axis=0) < loop.law.u_max - loop.law.u_min).all(axis=1)
         if not again.any():
             break
         cells, loop, reach = cells[again], loop[again], reach[again]

@@ -90,6 +90,11 @@ class Model:
         error = x * other.error + y * self.error + self.radius * other.radius - kept
         return Model(self.basis, terms, error, (x + self.radius) * (y + other.radius))
 
+    def scaled(self, constant: "Model") -> "Model":
+        """The product with a number that is known exactly."""
+        factor = constant.terms[0, 0]
+        return Model(self.basis, self.terms * factor, self.error * abs(factor))
+
     def series(self, value: Any, slope: Any, error: Any, curvature: Any = None) -> "Model":
         """value + slope d + curvature d**2, give or take ``error``, where d = self - terms[0]."""
         terms, size = self.terms * slope, np.abs(slope) * self.radius
