@@ -16,11 +16,13 @@ _ROUNDED = 0.006
 _INNER_STEPS = 8
 _NEAR = 0.4
 """A step is planned on the constraints that are within this of being broken."""
-_SOONER = (1.0, 0.97, 0.92, 0.84, 0.72)
-"""The shares of the present settling time that a step may aim for."""
-_SMALL_GAIN = 5e-4
+_LEAD = 0.1
+"""The steps first aim this share sooner than the best settling time."""
+_SLOW = 0.06
+"""A step that takes less than this share off the penalty has stopped gaining."""
+_FLOOR = 0.1
+_SMALL_GAIN = 2e-3
 _TRIES = 8
-_PATIENCE = 3
 
 
 class Rows(NamedTuple):
@@ -63,87 +65,82 @@ class Problem(Protocol):
 class Point(NamedTuple):
     x: Array
     rows: Rows
-    slot: int
-    merit: float
+    merits: Array
+    """The cost under each slot."""
+
+    @property
+    def slot(self) -> int:
+        return int(self.merits.argmin())
+
+    @property
+    def merit(self) -> float:
+        return float(self.merits.min())
 
 
 def evaluate(problem: Problem, x: Array) -> Point:
     rows = problem.rows(x)
     each = np.bincount(problem.last, rows.penalties, len(problem.prices))
-    totals = np.nan_to_num(problem.prices + np.cumsum(each[::-1])[::-1], nan=np.inf, posinf=np.inf)
     cost = problem.cost @ x + x @ problem.smoothing @ x / 2
-    return Point(x, rows, int(totals.argmin()), float(cost + totals.min()))
+    merits = cost + problem.prices + np.cumsum(each[::-1])[::-1]
+    return Point(x, rows, np.nan_to_num(merits, nan=np.inf, posinf=np.inf))
 
 
-def descend(
-    problem: Problem, x: Array, steps: int, enough: float, reach: float
-) -> tuple[Point, bool]:
-    """At most so many steps, or until the slot has moved by the factor ``reach``.
+def descend(problem: Problem, x: Array, steps: int, reach: float) -> tuple[Point, bool]:
+    """At most so many steps, or until the slot has come forward by the factor ``reach``.
 
-    Also says whether it stopped for gaining less than ``enough``.
+    The steps aim at a slot somewhat sooner than the best so far, and at a nearer one whenever they
+    stop gaining. Also says whether they stopped gaining at the best slot itself.
     """
-    now = evaluate(problem, x)
-    damping = 1.0
-    history = [now.merit]
-    for _ in range(steps if np.isfinite(now.merit) else 0):
-        near = np.flatnonzero(
-            (now.rows.excess > -_NEAR) & (problem.last >= _SOONER[-1] * now.slot - 1)
+    best = now = evaluate(problem, x)
+    soonest = int(np.isfinite(problem.prices).argmax())
+    damping, lead = 1.0, _LEAD
+
+    def aim() -> int:
+        return max(
+            min(best.slot - int(np.ceil(lead * best.slot)), problem.slot if lead else best.slot),
+            soonest,
         )
-        slopes, metric = problem.slopes(now.x, near)
-        for _ in range(_TRIES):
-            # Far from feasible, the penalty would swamp a damping that did not grow with it.
-            weight = damping * (1 + now.rows.penalties[problem.last >= now.slot].sum())
-            step, promised = _plan(problem, now, near, slopes, problem.smoothing + weight * metric)
-            tried = evaluate(problem, now.x + step)
-            gained = now.merit - tried.merit
-            damping *= (
-                0.3
-                if gained > 0.7 * promised
-                else 1.0
-                if gained > 0.25 * promised
-                else 3.0
-                if gained > -promised
-                else 10.0
-            )
-            if gained > 0:
-                break
-        else:
-            return now, True
-        now = tried
-        history.append(now.merit)
-        if not 1 / reach <= now.slot / problem.slot <= reach:
+
+    slot = aim()
+    for _ in range(steps if np.isfinite(now.merit) else 0):
+        before = now.merits[slot]
+        now, damping = _step(problem, now, slot, damping)
+        best = now if now.merit < best.merit else best
+        penalty, gained = now.rows.penalties[problem.last >= slot].sum(), before - now.merits[slot]
+        if best.slot * reach < problem.slot:
             break
-        if len(history) > _PATIENCE and history[-1 - _PATIENCE] - now.merit < enough:
-            return now, True
-    return now, False
+        if best.slot <= slot and lead and slot > soonest:
+            slot = aim()
+        elif gained < max(_SMALL_GAIN, _SLOW * penalty * (best.slot > slot)):
+            if not lead or slot >= best.slot:
+                return best, True
+            lead = lead / 3 if best.slot - slot > 2 else 0.0
+            slot, damping = aim(), min(damping, 1.0)
+    return best, False
 
 
-def _plan(
-    problem: Problem, now: Point, near: Array, slopes: Rows, curvature: Array
-) -> tuple[Array, float]:
-    """The best step on the linear model, over sooner and sooner slots; and the gain it promises."""
-    rows, last = now.rows.take(near), problem.last[near]
-    gradient = problem.cost + problem.smoothing @ now.x
-    first = problem.prices[now.slot] + rows.penalties[last >= now.slot].sum()
-    best, least = 0 * gradient, first
-    for slot in dict.fromkeys(
-        min(round(share * now.slot), now.slot - k) for k, share in enumerate(_SOONER)
-    ):
-        if slot < 0 or problem.prices[slot] == np.inf:
+def _step(problem: Problem, now: Point, slot: int, damping: float) -> tuple[Point, float]:
+    """A point that is better under this slot, if one is found; and the damping to go on with."""
+    near = np.flatnonzero((now.rows.excess > -_NEAR) & (problem.last >= slot))
+    rows, (slopes, metric) = now.rows.take(near), problem.slopes(now.x, near)
+    gradient, penalty = problem.cost + problem.smoothing @ now.x, rows.penalties.sum()
+    for _ in range(_TRIES):
+        # Far from feasible, the penalty would swamp a damping that did not grow with it.
+        curvature = problem.smoothing + damping * (_FLOOR + penalty) * metric
+        step, value = _newton(rows, slopes, gradient, curvature)
+        tried = evaluate(problem, now.x + step)
+        ratio = (now.merits[slot] - tried.merits[slot]) / (penalty - value or 1.0)
+        damping *= 0.25 if ratio > 0.6 else 1.0 if ratio > 0.2 else 3.0 if ratio > -1 else 10.0
+        if ratio > 0:
+            return tried, damping
+        if not step.any():
             break
-        held = Rows(rows.a, np.where(last >= slot, rows.b, -np.inf))
-        step, value = _newton(held, slopes, gradient, curvature, best)
-        if not value + problem.prices[slot] < least and slot < now.slot:
-            break
-        best, least = step, value + problem.prices[slot]
-    return best, first - least
+    return now, damping
 
 
-def _newton(
-    rows: Rows, slopes: Rows, gradient: Array, curvature: Array, step: Array
-) -> tuple[Array, float]:
-    """Minimise the convex model from ``step`` on."""
-    size = len(gradient)
+def _newton(rows: Rows, slopes: Rows, gradient: Array, curvature: Array) -> tuple[Array, float]:
+    """The step that minimises the convex model, and the model's value there."""
+    size, step = len(gradient), 0 * gradient
     on_a = slopes.a.reshape(size, -1)
 
     def moved(by: Array) -> Rows:
@@ -152,8 +149,6 @@ def _newton(
     def value_of(step: Array, rows: Rows) -> float:
         return float(gradient @ step + step @ curvature @ step / 2 + rows.penalties.sum())
 
-    along = moved(step)
-    rows = Rows(rows.a + along.a, rows.b + along.b)
     value = value_of(step, rows)
     for _ in range(_INNER_STEPS):
         excess = rows.excess
@@ -163,7 +158,7 @@ def _newton(
         bent = (each.a * np.sqrt(weight / _ROUNDED * (np.abs(a) < _ROUNDED))).reshape(size, -1)
         slope = gradient + curvature @ step + J @ weight
         direction = -np.linalg.solve(curvature + _PENALTY * J @ J.T + bent @ bent.T, slope)
-        if -slope @ direction < _SMALL_GAIN:
+        if -slope @ direction < _SMALL_GAIN / 4:
             break
         along = moved(direction)
         for share in 0.3 ** np.arange(8):

@@ -20,8 +20,6 @@ _NEARLY = 0.08
 """A design that breaks its constraints by no more than this is worth a proof."""
 _PROOF_ROOM = 1.2
 """A deadline is designed for as this much sooner."""
-_LOAD_ROOM = 1.3
-"""A load's estimate may go this far past the most that it was seen to need."""
 _RECOVERY = 3
 _ALONE_POINTS = 64
 
@@ -100,12 +98,17 @@ def _with_loads_limited(search: Search, design: Design) -> Controller:
     """
     request, model, aims = search.request, search.model, search.aims
     analysis = analysis_for(request.specification, aims.law(design), request.timing, aims.recovers)
-    corners, most = analysis.corners(), np.zeros(model.loads)
-    for gain in (1, GAIN_MARGIN[0]) if request.timing and model.loads else (1,):
-        corners.low[:, layer.GAIN] = corners.high[:, layer.GAIN] = gain
-        seen = np.abs(analysis.bound(corners).ranges[..., analysis.signals[3]][..., model.m :])
-        most = np.maximum(most, np.nan_to_num(seen, posinf=0).max(axis=(0, 1, 2)))
-    return aims.law(design, np.where(most > 0, _LOAD_ROOM * most, 1.0))
+    points = analysis.corners().low
+    if request.timing is not None:
+        points = search.points[[*search.chosen["first"], *search.chosen["later"]]]
+        points[:, layer.LAG] = request.timing.lag[1]
+        points[:, layer.DELAY] = np.minimum(points[:, layer.DELAY], request.timing.delay[1])
+        points[::2, layer.GAIN] = GAIN_MARGIN[0]
+    seen = np.abs(analysis.bound(layer.Cells.at(points)).ranges[..., analysis.signals[3]])
+    most = np.nan_to_num(seen[..., model.m :], posinf=0).max(axis=(0, 1, 2)) * (
+        1 + aims.spare["layer"]
+    )
+    return aims.law(design, np.where(most > 0, most, 1.0))
 
 
 def _announce(certificate: LayerCertificate, tol: Array, time: float) -> None:

@@ -21,21 +21,35 @@ from .riccati import Pace, feedback, observers, paces
 from .trials import Trials
 from .tuning import Aims, Block, Design, Move, Tuning
 
-_SPARE = {"tol": 0.03, "limits": 0.04, "x_max": 0.04, "overshoot": 0.15, "sensitivity": 0.0}
-_MORE_SPARE = {"tol": 0.12, "limits": 0.04, "x_max": 0.06, "overshoot": 0.2, "sensitivity": 0.25}
+_SPARE = {
+    "tol": 0.03,
+    "limits": 0.06,
+    "x_max": 0.04,
+    "overshoot": 0.15,
+    "sensitivity": 0.0,
+    "layer": 0.4,
+}
+_MORE_SPARE = {
+    "layer": 1.0,
+    "tol": 0.12,
+    "limits": 0.04,
+    "x_max": 0.06,
+    "overshoot": 0.2,
+    "sensitivity": 0.15,
+}
 _KINDS = ("noise", "limits", "x_max", "overshoot")
 _SETTLED = 0.02
 """With no ``tol``, the design is timed to this share of the first error."""
 _MOST_CORNERS = 64
-_STRONGER = (0.4, 1.0, 2.5, 6.0, 15.0)
+_STRONGER = (0.05, 0.15, 0.4, 1.0, 2.5, 6.0, 15.0)
 """The feedback's first guesses, in times the reference model's strength."""
 _LAGS_IN_A_MOVE = 40
 """A continuous design is to stay stable behind a lag of its settling time over this."""
 _FIRST_PLANTS = 4
 _LATER = 1.08
+_SLACK = 0.03
 _STAGES = 12
-_STEPS = 12
-_ENOUGH = 0.006
+_STEPS = 20
 _REGRID = 1.35
 _log = logging.getLogger(__name__)
 
@@ -225,7 +239,17 @@ class Search:
             if len(worse) > 1 and name == "tol":
                 unlike = np.abs(self.places[worse] - self.places[chosen[-1]]).sum(axis=1)
                 chosen.append(int(worse[(unlike * excess[worse]).argmax()]))
-        return len(chosen) > count
+        grown = len(chosen) > count
+        # Plants that are far from breaking anything only cost time.
+        slack = np.max([one for name, one in faults.items() if name != "soft ripple"], axis=0)
+        chosen[:] = [
+            k
+            for rank, k in enumerate(sorted(chosen, key=lambda k: -slack[k]))
+            if slack[k] > -_SLACK or rank < _FIRST_PLANTS
+        ]
+        if not self.nominal[chosen].any():
+            chosen.append(0)
+        return grown
 
     def finish(self, design: Design, nearly: float) -> tuple[Design, str]:
         """The design with both its moves tuned, and the kind of constraint that it breaks, if any.
@@ -283,9 +307,9 @@ class Search:
     def learn(self, error: Unproved) -> None:
         """Leave the proof more room, and tune on any plants at which it found the loop to fail."""
         spare = dict(self.aims.spare)
-        kind = {"layer": "limits", "stable": "sensitivity"}.get(error.kind, error.kind)
+        kind = "sensitivity" if error.kind == "stable" else error.kind
         for name in {kind} | ({"sensitivity"} if error.points is None else set()):
-            spare[name] = min(spare[name] + _MORE_SPARE[name], 0.6)
+            spare[name] = spare[name] + _MORE_SPARE[name]
         self.aims = replace(self.aims, spare=spare)
         if error.points is not None and self.request.timing is not None:
             self.add(error.points)
@@ -301,13 +325,7 @@ class Search:
                     time,
                 )
             tuning = self.tuning(design, move, latest=latest)
-            point, stalled = descend(
-                tuning,
-                tuning.start,
-                min(_STEPS, 4 + 2 * stage),
-                _ENOUGH,
-                _REGRID,
-            )
+            point, stalled = descend(tuning, tuning.start, min(_STEPS, 5 + 3 * stage), _REGRID)
             design = tuning.design_at(point.x, point.slot)
             self._tick()
             # The time is put off in small steps, unless it proves to be far too soon.

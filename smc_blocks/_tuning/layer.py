@@ -1,10 +1,10 @@
 """Cut the plants, delays and lags into cells, until the boundary-layer proof is tight on each."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import expm, qr
@@ -12,13 +12,18 @@ from scipy.spatial import ConvexHull, QhullError
 
 from .._base import Array, CertificateError, Mask, progress
 from .._certificates import layer
-from .._certificates.layer import DELAY, GAIN, Analysis, Bounds, Cells, Evidence, Hull
+from .._certificates.layer import DELAY, GAIN, LAG, Analysis, Bounds, Cells, Evidence, Hull
 from .._laws import Controller, ControllerStep, Timing
 from .._plants import Specification
 from .digital_form import digital_form
 from .plant import cover_of
 
 GAIN_MARGIN = (0.8, 1.25)
+_GAINS = ((0.5, 2.0), (0.67, 1.5), GAIN_MARGIN, (0.9, 1.1))
+_DELAYS = (4.0, 2.0, 1.0, 0.5)
+"""The margins that are tried, the widest first."""
+_BEYOND = 1.15
+_CHEAP = 0.01
 _MOST_FACETED = (7, 128)
 """The faces of a hull are found up to so many dimensions and vertices."""
 _MOST_FACES = 400
@@ -43,12 +48,16 @@ _MINOR = 0.06
 """A coordinate that adds less than this to the loop gain needs no second-order terms."""
 _MOST_PAIRED = 6
 _LIKELY_GAIN = 0.3
+_LIKELY_LATER = 1.25
+_MOST_GAIN = 0.45
+"""A cell with more loop gain than this is cut before its responses are worked out."""
 _LOSS = 0.03
 _ON_LIMITS = 4
 _FEWEST_EARLY = 16
 _PROBES = 6
 _log = logging.getLogger(__name__)
 
+Margin = TypeVar("Margin")
 
 _KINDS = {
     "limits": "an input reaches its limit",
@@ -183,9 +192,8 @@ def _thinned(analysis: Analysis, tol: Array, seen: Bounds, corners: Cells) -> An
         other = replace(analysis, times=grid(analysis.times[-1], early, knots, late, turn))
         found = other.bound(cells)
         errors = [
-            _error_after(other, found, k, own * after) / np.maximum(tol, worst[-1])
+            _error_after(other, found, k, own * _LIKELY_LATER) / np.maximum(tol, worst[-1])
             for k, (own, worst) in enumerate(zip(times, worsts, strict=True))
-            for after in (1.25, 2.5)
         ]
         return other, np.r_[
             _ON_LIMITS * other.excess(found.ranges)[:, ::2].ravel(),
@@ -241,7 +249,7 @@ class Refinement:
 
     def _bounded(self, cells: Cells) -> Bounds:
         live = cells.take(cells.occupied)
-        found = self.analysis.bound(live, self.alone, 0.6)
+        found = self.analysis.bound(live, self.alone, _MOST_GAIN)
         effort = 0.25 + (not self.alone) * np.isfinite(found.overshoot)
         self.spent += effort @ self.analysis.work(live) / _WORK
         return found
@@ -311,12 +319,16 @@ def prove(analysis: Analysis, goals: Goals, tol: Array) -> layer.LayerCertificat
         kind = _worst_kind(_broken(analysis, goals, tol, search.bounds), search.bounds)
         text = f"even on {len(broken):,} cells, the proof cannot rule out that {_KINDS[kind]}"
         raise Unproved(text, kind, analysis)
-    gain, gain_cuts = _margin(
-        analysis, _gains(analysis) * goals.tight, lambda gain: analysis.roots(gain), (1.0, 1.0)
-    )
-    further, delay_cuts = _margin(
-        analysis, _delays(analysis) * goals.tight, lambda more: analysis.roots(further=more), 0.0
-    )
+    gain, further, gain_cuts, delay_cuts = (1.0, 1.0), 0.0, (), ()
+    if goals.tight and analysis.timing is not None:
+        # Wider margins are tried only where they are cheap to prove.
+        first = 0 if search.spent < _CHEAP else _GAINS.index(GAIN_MARGIN)
+        gain, gain_cuts = _margin(
+            analysis, {one: analysis.roots(one) for one in _GAINS[first:]}, gain
+        )
+        further, delay_cuts = _margin(
+            analysis, {one: analysis.roots(further=one) for one in _DELAYS[first:]}, further
+        )
     evidence = Evidence(
         analysis.hull.directions,
         analysis.hull.normals,
@@ -451,36 +463,35 @@ def _loose(analysis: Analysis, tol: Array, bounds: Bounds, seen: Bounds) -> Arra
     return np.nan_to_num(np.max(found, axis=0), nan=np.inf, posinf=np.inf)
 
 
-def _gains(analysis: Analysis) -> list[tuple[float, float]]:
-    """Gain margins to try, from a part of what the corners show down to nearly none."""
-
-    def stable(gain: float) -> bool:
-        corners = analysis.corners()
-        corners.low[:, GAIN] = corners.high[:, GAIN] = gain
-        return bool(analysis.radius(corners).max() < 1)
-
-    low, high = (
-        next((gain for gain in tried if stable(gain**2.5)), tried[-1])
-        for tried in ((0.7, GAIN_MARGIN[0]), (1.5, GAIN_MARGIN[1]))
-    )
-    if analysis.timing is None:
-        return []
-    return [*dict.fromkeys([(low, high), GAIN_MARGIN, (0.9, 1.1)])]
-
-
-def _delays(analysis: Analysis) -> list[float]:
-    return [] if analysis.timing is None else [1.0, 0.5]
-
-
-def _margin(analysis: Analysis, tried: list, roots: Callable, none: object) -> tuple:
+def _margin(
+    analysis: Analysis, tried: dict[Margin, Cells], none: Margin
+) -> tuple[Margin, tuple[Array, ...]]:
     """The first of these margins under which the loop is proved stable, and its cuts."""
-    for margin in tried:
-        search = Refinement(analysis, roots(margin), stability_alone=True)
+    for margin, roots in tried.items():
+        # A margin at which a corner has little to spare would be dear to prove, or false.
+        corners = analysis.corners().low[-len(analysis.hull.corners) :]
+        ends = [
+            np.c_[
+                corners[:, :DELAY],
+                np.tile([roots.high[-1, DELAY], corners[0, LAG], gain], (len(corners), 1)),
+            ]
+            for gain in {roots.low[0, GAIN] ** _BEYOND, roots.high[0, GAIN] ** _BEYOND}
+        ]
+        if analysis.radius(Cells.at(np.vstack(ends))).max() >= 1:
+            continue
+        search = Refinement(analysis, roots, stability_alone=True)
         while not (search.bounds.stable.all() or search.exhausted):
-            probes = search.centres(np.flatnonzero(~search.bounds.stable))
-            if analysis.radius(probes).max(initial=0) >= 1:
+            if (
+                analysis.radius(search.centres(np.flatnonzero(~search.bounds.stable))).max(
+                    initial=0
+                )
+                >= 1
+            ):
                 break
             search.cut(~search.bounds.stable)
+        _log.debug(
+            "margin %s: %d cells, work %.2f", margin, len(search.bounds.stable), search.spent
+        )
         if search.bounds.stable.all():
             return margin, tuple(search.rounds)
     return none, ()

@@ -18,7 +18,7 @@ from .loop import Loop, close, delay_line, open_loop, stacked, with_no_hold
 from .scenarios import Scenarios, scenarios
 from .tube import Tube
 
-_BATCH_WORK = 2e7
+_BATCH_WORK = 3e7
 _PRODUCT_SPEED = 40
 """A matrix product does about so many steps in the time that other arithmetic does one."""
 _NO_LAG = 1e-6

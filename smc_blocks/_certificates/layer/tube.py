@@ -5,10 +5,10 @@ import numpy as np
 from ..._base import Array, transposed
 from .feedback import Feedback, coarse
 from .loop import stacked
-from .responses import summed, tabulate
+from .responses import summed
 from .scenarios import Columns, Scenario, Steps
+from .table import System, tabulate
 
-_PASSES = 9
 _SLACK = 1e-7
 """Every bound is widened by this share of its signal's size, for rounding."""
 
@@ -66,16 +66,15 @@ class Tube:
         self.p_bar = cause @ transposed(np.linalg.inv(np.eye(J.shape[1]) - J @ static[:, self.q]))
         self.final_remainder = self.p_bar @ transposed(static)
 
-        A, C = _with_feedforward(loop, order, w)
-        start = np.zeros((*final.shape[:3], A.shape[2]))
+        leak = np.zeros((cells, monomials.count, on_p.shape[1], tails.shape[2]))
+        leak[..., self.v] = np.abs(on_p[:, None] @ centre.M[..., moving])
+        system = System(
+            monomials, *_with_feedforward(loop[:, 0], on_p, p, order, w), feedback.G, tails, leak
+        )
+        start = np.zeros((*final.shape[:3], system.p.shape[3]))
         start[..., :order] = -np.moveaxis(at_rest[:, :, :order], 3, 1)
         start[:, :, 0, :order] += transposed(centre.start)
-        leak = np.zeros((cells, monomials.count, on_p.shape[1], C.shape[2]))
-        leak[..., self.v] = np.abs(on_p[:, None] @ centre.M[..., moving])
-        watched = np.ascontiguousarray(final[..., :signals])
-        self.table = table = tabulate(
-            monomials, A, C, start, watched, tails, leak, feedback.G, times, feedforward
-        )
+        self.table = table = tabulate(system, start, final[..., :signals], times, feedforward)
 
         # The sum over all time of each column's transient, remainder included.
         self.size, ever = np.abs(table.value) + table.spread, np.zeros(1, dtype=int)
@@ -136,36 +135,35 @@ class Tube:
         return value, spread + (a == 0) @ chosen @ table.spread[..., self.signals]
 
     def _remainder(self, moved: Array) -> Array:
-        """Equation (march): a bound on the remainder's transient, on each interval."""
+        """Lemma 8: a bound on the remainder's transient, from each time to the next."""
         J, H, places = self.feedback.J, self.feedback.H, coarse(self.times)
         cause = _either_end(moved @ self.table.cause) + moved @ self.table.cause_bend
-        cause = np.maximum.reduceat(cause, places).swapaxes(0, 1)
-        # From a time in interval k, a lag in interval l reaches back to these intervals.
-        # The first stands for all time before the start, when the transient of pi is -p_bar.
+        cause = np.maximum.reduceat(cause, places)
+        # pi[k + 1] is for interval k, and pi[0] for the time before the start, when pi is -p_bar.
+        # From a time in interval k, the lags of interval l reach pi[oldest] to pi[newest].
         edges = self.times[places]
-        ends = np.r_[edges[1:] - 1, np.inf]
-        oldest, newest = (
-            np.searchsorted(edges, t, side="right")
-            for t in (edges[:, None] - ends - 1, ends[:, None] + 1 - edges)
-        )
-        before = (moved @ self.p_bar)[:, None]
-        always = np.maximum(cause.max(axis=1, keepdims=True), before) @ transposed(
-            self.feedback.inverse
-        )
-        pi, H = always.repeat(len(places), axis=1), H.reshape(len(H), -1, H.shape[3])
-        level = np.log2(newest - oldest + 1).astype(int)
-        for _ in range(_PASSES):
-            # Maxima over runs of 1, 2, 4 and so on intervals. Two of one length cover any run.
-            runs = [np.concatenate([before, pi], axis=1)]
-            for k in range(level.max()):
-                runs.append(np.maximum(runs[-1], np.roll(runs[-1], -(2**k), axis=1)))
-            largest = np.stack(runs, axis=1)
-            reached = np.maximum(
-                largest[:, level, oldest], largest[:, level, newest + 1 - 2**level]
+        ends = np.r_[edges[1:], np.inf]
+        oldest = np.searchsorted(edges, edges[:, None] - ends, side="right")
+        newest = np.searchsorted(edges, ends[:, None] - 1 - edges, side="right")
+        pi = np.zeros((len(places) + 2, *cause.shape[1:]))
+        pi[0], remainder = moved @ self.p_bar, np.zeros((len(places), len(H), 1, H.shape[3]))
+        on_q, every = transposed(J), H.reshape(len(H), -1, H.shape[3])
+        for k, sooner in enumerate(
+            H.cumsum(axis=1)[
+                :, (newest > np.arange(len(places))[:, None]).sum(axis=1) - 1
+            ].swapaxes(0, 1)
+        ):
+            # Take pi to be no larger than in the last interval, and then add what it grows by.
+            runs = np.c_[oldest[k], np.minimum(newest[k], k) + 1].ravel()
+            earlier = (
+                np.maximum.reduceat(pi, runs)[::2].swapaxes(0, 1).reshape(len(H), 1, -1) @ every
             )
-            remainder = reached.reshape(len(H), len(places), -1) @ H
-            pi = cause + remainder[..., self.q] @ transposed(J)
-        return np.repeat(remainder.swapaxes(0, 1), np.diff(places, append=len(self.times)), axis=0)
+            grown = np.maximum((cause[k] - pi[k])[:, None] + earlier[..., self.q] @ on_q, 0)
+            remainder[k] = earlier + grown @ transposed(self.feedback.inverse) @ sooner
+            pi[k + 1] = cause[k] + (remainder[k][..., self.q] @ on_q)[:, 0]
+        return _either_end(
+            np.repeat(remainder[:, :, 0], np.diff(places, append=len(self.times) + 1), axis=0)
+        )
 
 
 def _each(matrices: Array, vectors: Array) -> Array:
@@ -178,11 +176,14 @@ def _either_end(values: Array) -> Array:
     return np.maximum(values[:-1], values[1:])
 
 
-def _with_feedforward(loop: Array, order: int, w: slice) -> tuple[Array, Array]:
-    """From [z+; y] on [z; w; f], A and C of a free system whose last states are f and its slope."""
-    count = loop.shape[3] - w.stop
+def _with_feedforward(
+    centre: Array, on_p: Array, p: Array, order: int, w: slice
+) -> tuple[Array, Array, Array]:
+    """From matrices on [z; w; f], those of a free system whose last states are f and its slope."""
+    count = centre.shape[2] - w.stop
     chosen = np.insert(np.eye(order + count, order + 2 * count), [order] * (w.stop - order), 0, 0)
-    A, C = np.split(loop @ chosen, [order], axis=2)
-    A = stacked(A, np.zeros((2 * count, order + 2 * count)))
-    A[:, 0, order:, order:] = np.eye(2 * count) + np.eye(2 * count, k=count)
-    return A, C
+    centre, on_p = (
+        np.insert(rows, [order] * (2 * count), 0, axis=1) for rows in (centre @ chosen, on_p)
+    )
+    centre[:, order : order + 2 * count, order:] = np.eye(2 * count) + np.eye(2 * count, k=count)
+    return centre, on_p, p @ chosen
