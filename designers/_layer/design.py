@@ -71,14 +71,16 @@ def _proved(
     search: Search, design: Design, deadline: float | None, attempts: int = _ATTEMPTS
 ) -> LayerCertificate:
     request, kind = search.request, "cells"
-    for _ in range(attempts):
+    for attempt in range(attempts):
         design, kind = search.finish(design, _NEARLY)
         if kind:
             break
         try:
             law, aims = _with_loads_limited(search, design), search.aims
             analysis = analysis_for(request.specification, law, request.timing, aims.recovers)
-            return prove(analysis, Goals(deadline, request.overshoot), aims.tol)
+            return prove(
+                analysis, Goals(deadline, request.overshoot, patience=1.2 + attempt / 2), aims.tol
+            )
         except Unproved as error:
             kind = (
                 "cells"

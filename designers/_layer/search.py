@@ -241,7 +241,10 @@ class Search:
                 chosen.append(int(worse[(unlike * excess[worse]).argmax()]))
         grown = len(chosen) > count
         # Plants that are far from breaking anything only cost time.
-        slack = np.max([one for name, one in faults.items() if name != "soft ripple"], axis=0)
+        slack = np.max(
+            [one for name, one in faults.items() if name not in ("soft ripple", "soft damping")],
+            axis=0,
+        )
         chosen[:] = [
             k
             for rank, k in enumerate(sorted(chosen, key=lambda k: -slack[k]))

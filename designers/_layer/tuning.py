@@ -30,6 +30,8 @@ _LOAD_TIME = 2.2
 """A load step must be over in this many settling times, which leaves the proof some of its 3."""
 _SENSITIVITY = (3.0, 10.0)
 """Above these, the sensitivity is penalised: on the plants, and at the edge of the margins."""
+_DAMPING = (1.0, 0.06)
+"""The slowest mode should decay by this many nepers in a settling time; and that aim's weight."""
 _SOFT = 0.25
 _USUAL_OVERSHOOT = 0.15
 _NUDGE = 1e-6
@@ -337,6 +339,11 @@ class Tuning:
             "soft ripple": _SOFT * ripple / np.sqrt(self.nominal.sum()) / 8,
             "noise": np.log(noise[..., e] / tol + _NUDGE),
             "soft sensitivity": _SOFT * np.log(found.sensitivity / most + _NUDGE)[..., None, None],
+            "soft damping": _DAMPING[1]
+            * (
+                np.arcsinh(_DAMPING[0] * 10)
+                - np.arcsinh(10 * self.time * found.decay[:, self.nominal, None, None])
+            ),
             "margins": 1
             - np.arcsinh(found.decay / aims.least_decay)[..., None, None] / np.arcsinh(1),
         }

@@ -23,7 +23,7 @@ _GAINS = ((0.5, 2.0), (0.67, 1.5), GAIN_MARGIN, (0.9, 1.1))
 _DELAYS = (4.0, 2.0, 1.0, 0.5)
 """The margins that are tried, the widest first."""
 _BEYOND = 1.15
-_CHEAP = 0.01
+_CHEAP = 0.02
 _MOST_FACETED = (7, 128)
 """The faces of a hull are found up to so many dimensions and vertices."""
 _MOST_FACES = 400
@@ -35,25 +35,28 @@ _DECAYS = 18
 """The tables last for so many of the slowest time constants."""
 _CONTINUOUS_STEP = 0.02
 """A continuous loop is tabulated at this share of its fastest time constant."""
-_WORK = 1e10
+_WORK = 3.5e9
 """A search may do about this many steps of arithmetic on its tables, for all its cells."""
 _TIGHT = 0.12
 """A claim is good enough within this share of the worst case that is known."""
-_PATIENCE = 0.2
+_PATIENCE = 0.45
 _LOOSEST = 0.6
 _LESSER = 0.25
 _SETTLED = 0.02
-_SMALL = 0.01
-_MINOR = 0.06
+_SMALL = 0.2
+_HOPELESS = 100.0
+_MINOR = 0.1
 """A coordinate that adds less than this to the loop gain needs no second-order terms."""
 _MOST_PAIRED = 6
 _LIKELY_GAIN = 0.3
 _LIKELY_LATER = 1.25
-_MOST_GAIN = 0.45
+_MOST_GAIN = 0.8
 """A cell with more loop gain than this is cut before its responses are worked out."""
 _LOSS = 0.03
 _ON_LIMITS = 4
 _FEWEST_EARLY = 16
+_WORTH_TRYING = 0.25
+_LOWER = 0.8
 _PROBES = 6
 _log = logging.getLogger(__name__)
 
@@ -86,6 +89,8 @@ class Goals(NamedTuple):
     overshoot: float | None = None
     tight: bool = True
     """Whether to go on, once it holds, to tighten its claims and to prove margins."""
+    patience: float = 3.0
+    """How many times the usual work it may take to hold at all."""
 
 
 def hull_for(vertices: Array, in_loop: int) -> Hull:
@@ -181,7 +186,7 @@ def _thinned(analysis: Analysis, tol: Array, seen: Bounds, corners: Cells) -> An
     half = (
         (root.high - root.low)
         / 2
-        * np.minimum(1, _LIKELY_GAIN / np.maximum(gains, _SMALL**2) / max(len(analysis.paired), 1))
+        * np.minimum(1, _LIKELY_GAIN / np.maximum(gains, _DEPENDENT) / max(len(analysis.paired), 1))
     )
     half[:, DELAY:] = 0
     cells = Cells(hard.low - half, hard.high + half, hard.whole)
@@ -226,12 +231,13 @@ def _time(analysis: Analysis, errors: Array, tol: Array) -> Array:
 
 
 def loop_gains(analysis: Analysis) -> Array:
-    """What each coordinate would add to the loop gain of a whole cell, judged from a small one."""
-    root = analysis.roots().take([-1])
-    middle, half = (root.low + root.high) / 2, (root.high - root.low) / 2
-    middle[:, :DELAY] = 0
-    small = Cells(middle - _SMALL * half, middle + _SMALL * half, root.whole)
-    return analysis.bound(small, stability_alone=True).influence[0, 0] / _SMALL
+    """What each coordinate would add to the loop gain of a whole cell, judged from smaller ones."""
+    root, corners = analysis.roots().take([-1]), analysis.hull.corners
+    some = corners[:: -(-len(corners) // _PROBES)]
+    middle, half = np.tile((root.low + root.high) / 2, (len(some), 1)), (root.high - root.low) / 2
+    middle[:, :DELAY] = (1 - _SMALL) * some
+    small = Cells(middle - _SMALL * half, middle + _SMALL * half, root.whole.repeat(len(some)))
+    return analysis.bound(small, stability_alone=True).influence[:, 0].mean(axis=0) / _SMALL
 
 
 def _paired(gains: Array) -> Mask:
@@ -245,11 +251,12 @@ class Refinement:
         self.analysis, self.cells, self.alone = analysis, roots, stability_alone
         self.rounds: list[Array] = []
         self.spent, self._span = 0.0, np.ptp(np.r_[roots.low, roots.high], axis=0)
+        self.most_gain = _MOST_GAIN
         self.bounds = self._bounded(roots)
 
     def _bounded(self, cells: Cells) -> Bounds:
         live = cells.take(cells.occupied)
-        found = self.analysis.bound(live, self.alone, _MOST_GAIN)
+        found = self.analysis.bound(live, self.alone, self.most_gain)
         effort = 0.25 + (not self.alone) * np.isfinite(found.overshoot)
         self.spent += effort @ self.analysis.work(live) / _WORK
         return found
@@ -271,6 +278,13 @@ class Refinement:
             *(np.concatenate([old[~bad], more]) for old, more in zip(self.bounds, new, strict=True))
         )
 
+    def learn(self, proved: Mask) -> None:
+        """Work out no more responses at loop gains where few cells have been proved."""
+        gains, tried = self.bounds.influence[:, 0].sum(axis=1), np.isfinite(self.bounds.overshoot)
+        highest = np.argsort(-gains * tried)[: max(tried.sum() // 2, _PROBES)]
+        if tried.sum() >= _PROBES and proved[highest].mean() < _WORTH_TRYING:
+            self.most_gain = max(_LOWER * self.most_gain, _MOST_GAIN / 2)
+
     def centres(self, worst_first: Array) -> Cells:
         """The middles of the first few of these cells that are plants of the polytope."""
         cells, hull = self.cells.take(self.cells.occupied).take(worst_first), self.analysis.hull
@@ -278,10 +292,9 @@ class Refinement:
         inside = np.flatnonzero((middle[:, :DELAY] @ hull.normals.T <= hull.offsets).all(axis=1))
         return Cells(middle, middle, cells.whole).take(inside[:_PROBES])
 
-    @property
-    def exhausted(self) -> bool:
+    def exhausted(self, patience: float) -> bool:
         point = not (self.cells.high > self.cells.low).any()
-        return self.spent > 1 or point or 2 * len(self.cells.whole) > layer.MAX_CELLS
+        return self.spent > patience or point or 2 * len(self.cells.whole) > layer.MAX_CELLS
 
 
 def prove(analysis: Analysis, goals: Goals, tol: Array) -> layer.LayerCertificate:
@@ -301,18 +314,19 @@ def prove(analysis: Analysis, goals: Goals, tol: Array) -> layer.LayerCertificat
             excess = (
                 broken
                 if broken.max() > 0
-                else np.minimum(loose, 1 / _SMALL)
+                else np.minimum(loose, _HOPELESS)
                 - max(wanted, _LOOSEST * min(loose.max(), 1 / _TIGHT))
             )
             counts = len(excess), np.sum(broken > 0), loose.max(), search.spent
             _log.debug("%d cells, %d unproved, looseness %.2f, work %.2f", *counts)
-            if excess.max() <= 0 or search.exhausted:
+            if excess.max() <= 0 or search.exhausted(goals.patience):
                 break
             order = np.argsort(-np.nan_to_num(excess, posinf=0))
             probes = search.centres(order[: np.sum((excess > 0) & (excess < np.inf))])
             more = analysis.bound(probes)
             _refuse_broken(analysis, goals, tol, more, probes)
             seen = Bounds(*map(np.concatenate, zip(seen, more, strict=True)))
+            search.learn(broken <= 0)
             search.cut(excess > 0)
             bar.update(2 * int(np.sum(excess > 0)))
     if broken.max() > 0:
@@ -480,7 +494,7 @@ def _margin(
         if analysis.radius(Cells.at(np.vstack(ends))).max() >= 1:
             continue
         search = Refinement(analysis, roots, stability_alone=True)
-        while not (search.bounds.stable.all() or search.exhausted):
+        while not (search.bounds.stable.all() or search.exhausted(1)):
             if (
                 analysis.radius(search.centres(np.flatnonzero(~search.bounds.stable))).max(
                     initial=0

@@ -11,7 +11,7 @@ import numpy as np
 from ..._base import Array, Mask, transposed
 from ..._laws import Controller, Pulse, Timing
 from ..._plants import Specification
-from .cells import LAG, Cells, Hull
+from .cells import Cells, Hull
 from .feedback import Centre, Feedback, shares
 from .hold import Shape, sample
 from .loop import Loop, close, delay_line, open_loop, stacked, with_no_hold
@@ -209,8 +209,7 @@ class Analysis:
         index, feedback = index[live], Feedback.of(centre.take(live), self.times)
         wide = list(centre.monomials.coordinates)
         found.stable[index] = feedback.stable
-        found.influence[index[:, None], 0, wide] = feedback.gains[:, :-1]
-        found.influence[index, 0, LAG] += feedback.gains[:, -1]
+        found.influence[index, 0] = feedback.gains
         live = feedback.stable & (feedback.gains.sum(axis=1) <= most_gain)
         if stability_alone or not live.any():
             return

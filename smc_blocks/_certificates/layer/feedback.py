@@ -14,6 +14,8 @@ from .scenarios import Columns
 _COARSER = 4
 """The remainder is bounded on intervals that each hold so many of the table's."""
 _POWER_STEPS = 4
+_REST_COUNTS = 4
+"""E acts on the whole of a response, and the rest of the loop gain only on its last terms."""
 _UNEXPLAINED = 1e-4
 """At least this share of a state's variance is left to it, which keeps the coordinates sound."""
 
@@ -53,7 +55,7 @@ class Centre(NamedTuple):
     M: Array
     """p = (sum_alpha delta^alpha M_alpha + E) v, on all of v. M_0 is zero."""
     E: Array
-    vanishing: Array
+    blame: Array
     between: Array
     wobble: Array
     wobble_between: Array
@@ -105,7 +107,7 @@ class Centre(NamedTuple):
             v[..., loop.p][..., uncertain],
             Z.terms[:, :, uncertain] * (np.arange(Z.monomials.count) > 0)[:, None, None],
             Z.rest[:, uncertain],
-            sampled.vanishing[:, uncertain][..., moving],
+            sampled.blame[:, :, uncertain][..., moving],
             sampled.between[..., moving],
             wobble[:, uncertain],
             wobble_between,
@@ -142,7 +144,7 @@ class Feedback(NamedTuple):
     rest: Array
     """The magnitude of each M_alpha, less l_c r_c where it is linear."""
     gains: Array
-    """For the search: each linear term's part of the loop gain, and then a vanishing lag's."""
+    """For the search: each coordinate's part of the loop gain, with its part of E counted more."""
 
     @classmethod
     def of(cls, centre: Centre, times: Array) -> "Feedback":
@@ -171,9 +173,10 @@ class Feedback(NamedTuple):
 
         pi, weight = (_perron(np.nan_to_num(one)) for one in (J @ H_q, transposed(J @ H_q)))
         q = (H_q @ pi[..., None])[..., 0]
-        others = np.concatenate([rest[:, linear][..., moving], centre.vanishing[:, None]], axis=1)
+        others, wide = _REST_COUNTS * centre.blame, list(centre.monomials.coordinates)
+        others[:, wide] += rest[:, linear][..., moving]
         gains = np.einsum("ki,kcij,kj->kc", weight[:, :rows], others, q[:, :size])
-        gains[:, :-1] += weight[:, rows:] * q[:, size:]
+        gains[:, wide] += weight[:, rows:] * q[:, size:]
         gains = np.nan_to_num(gains / (weight * pi).sum(axis=1, keepdims=True), posinf=0)
         return cls(centre, inputs, outputs, G, J, H, inverse, stable, rest, gains)
 
@@ -221,7 +224,7 @@ def _rank_one(centre: Centre, M: Array) -> tuple[Array, Array]:
     """The l_c and r_c that leave the least rest, as the loop weighs it. Any would be valid."""
     if not M.size:
         return M.sum(axis=3), M.sum(axis=2)
-    order, spread = centre.A.shape[1], np.abs(M).sum(axis=1) + centre.vanishing
+    order, spread = centre.A.shape[1], np.abs(M).sum(axis=1) + centre.E[..., centre.moving]
     on_p = np.abs(centre.on_p)
     gains = (centre.G.total @ on_p[:, :order] + on_p[:, order:])[:, centre.signals :]
     size, weight = _perron(gains @ spread)[:, None, None], _perron(transposed(spread @ gains))

@@ -32,8 +32,8 @@ class Sampled(NamedTuple):
     """The watched signals are within this times |v - v_eq| of the chord between two samples."""
     wobble: Array
     """If w moves within the period, each row is off by at most this times how far it moves."""
-    vanishing: Array
-    """The part of Z's rest that is due to a lag that may be zero. It only guides the search."""
+    blame: Array
+    """Roughly, the part of Z's rest that is due to each coordinate. It only guides the search."""
 
 
 def sample(
@@ -84,10 +84,9 @@ def sample(
         + late.between(following, change)
         + plants.between(read, own @ now)
     )
-    vanishing, moved = (
-        0 * Z.rest,
-        D @ now + (held.shifted(-identity).bound + 2 * D) @ np.abs(change),
-    )
+    moved = D @ now + (held.shifted(-identity).bound + 2 * D) @ np.abs(change)
+    blame = _curvatures(X.scaled(period), count)[..., None, None] * Z.rest[:, None]
+    blame[:, DELAY] += following @ first.M.bound @ np.minimum(series.rest, more.D) @ np.abs(change)
     if lags:
         pushed = (shortest == 0) * longest * (x.T @ x @ (identity + W) @ x.T @ x @ X.bound @ on_lam)
         left = [
@@ -96,6 +95,7 @@ def sample(
         ]
         vanishing = following @ ((pushed + left[0]) @ now + (pushed + left[1]) @ np.abs(change))
         Z.rest[:] += vanishing
+        blame[:, LAG] += vanishing
         moved += 2 * pushed @ (now + np.abs(change))
 
     watched, on_w = plants.bound[:, n + sensors :], plants.bound[..., n + m :]
@@ -104,9 +104,16 @@ def sample(
     )
     drift = period * W[:, :states, :n] @ on_w[:, :n]
     stray = watched[..., :n] @ (period * on_w[:, :n] + 2 * drift[:, :n])
-    return Sampled(
-        Z, between, np.concatenate([drift, on_w[:, n : n + sensors], stray], 1), vanishing
-    )
+    return Sampled(Z, between, np.concatenate([drift, on_w[:, n : n + sensors], stray], 1), blame)
+
+
+def _curvatures(X: Quadratic, count: int) -> Array:
+    """Each coordinate's share of the change in the modes of X, which is what curves exp(X)."""
+    resolvent = np.linalg.pinv(np.eye(X.rest.shape[1]) - X.centre, 0)
+    moves = np.zeros((len(X.rest), count))
+    linear = X.terms[:, X.monomials.linear]
+    moves[:, X.monomials.coordinates] = np.abs(np.einsum("kij,kcji->kc", resolvent, linear))
+    return moves / np.maximum(moves.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
 def _plants(hull: Hull, cells: Cells, monomials: Monomials, driven: slice) -> Quadratic:
