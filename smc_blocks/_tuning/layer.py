@@ -29,7 +29,7 @@ _MOST_FACETED = (7, 128)
 _MOST_FACES = 400
 _SLOPES = (1 / 3, 2 / 3, 1, 3 / 2, 3)
 _DEPENDENT = 1e-10
-_RESOLUTIONS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 128)
+_RESOLUTIONS = (6, 8, 12, 16, 24, 32, 48, 64, 128)
 _LEAST_HORIZON = 32
 _DECAYS = 18
 """The tables last for so many of the slowest time constants."""
@@ -52,9 +52,11 @@ _LIKELY_GAIN = 0.3
 _LIKELY_LATER = 1.25
 _MOST_GAIN = 0.8
 """A cell with more loop gain than this is cut before its responses are worked out."""
+_LEAST_LEAP = 4
+"""A shorter stride would cost more than the samples that it saves."""
 _LOSS = 0.03
 _ON_LIMITS = 4
-_FEWEST_EARLY = 16
+_FEWEST_EARLY = 24
 _WORTH_TRYING = 0.25
 _LOWER = 0.8
 _PROBES = 6
@@ -171,7 +173,7 @@ def grid(
     while (ahead := [knot for knot in ahead if knot > times[-1]]) or times[-1] < horizon:
         now = times[-1]
         most = min([now // (late if now > turn else early), *(knot - now for knot in ahead[:1])])
-        times.append(now + 2 ** (max(most, 1).bit_length() - 1))
+        times.append(now + (2 ** (most.bit_length() - 1) if most >= _LEAST_LEAP else 1))
     return np.array(times)
 
 

@@ -189,11 +189,11 @@ class Analysis:
     def tube(self, cells: Cells) -> Tube:
         """The responses of stable cells that have one ``whole``."""
         with np.errstate(all="ignore"):
-            feedback = Feedback.of(self._centre(cells, self.paired), self.times)
+            feedback = Feedback.of(self._centre(cells), self.times)
             return Tube(feedback, self.scenarios.columns, self.times, self._feedforward)
 
-    def _centre(self, cells: Cells, paired: tuple[int, ...]) -> Centre:
-        sampled = sample(self.hull, cells, self._shape, self.period, paired)
+    def _centre(self, cells: Cells) -> Centre:
+        sampled = sample(self.hull, cells, self._shape, self.period, self.paired)
         loop, columns = self._closed(sampled.Z.centre, int(cells.whole[0])), self.scenarios.columns
         waiting = 0 if self.timing is None else cells.whole[0] + 1
         start = columns.states(self._shape.lags, np.tile(np.eye(self.law.m), (waiting, 1)))
@@ -202,7 +202,7 @@ class Analysis:
     def _fill(
         self, found: Bounds, index: Array, cells: Cells, stability_alone: bool, most_gain: float
     ) -> None:
-        centre = self._centre(cells, () if stability_alone else self.paired)
+        centre = self._centre(cells)
         live = centre.G.stable & np.isfinite(centre.E).all(axis=(1, 2))
         if not live.any():
             return

@@ -4,10 +4,14 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import schur
 
 from ..._base import Array
 from .cells import DELAY, GAIN, LAG, Cells, Hull
 from .quadratic import Monomials, Quadratic, flow
+
+_VERY_FAST = 4.0
+"""A mode that decays by this many nepers in a period."""
 
 
 class Shape(NamedTuple):
@@ -63,15 +67,22 @@ def sample(
     # du acts for a time between ``least`` and ``least + span``.
     least = period * (cells.whole + 1 - cells.high[:, DELAY])
     span = period * (cells.high[:, DELAY] - cells.low[:, DELAY])
-    (held, D, W), first, more = (flow(X.scaled(time)) for time in (period, least, span))
-    share = Quadratic.of(monomials, 0 * D + identity / 2, {count + DELAY: identity / 2})
+    T = _fast_apart(X.centre * period)
+    back = np.linalg.inv(T)
+    apart, share = (
+        X.between(T, back),
+        Quadratic.of(monomials, 0 * T + identity / 2, {count + DELAY: identity / 2}),
+    )
+    (held, D, W), first, more = (flow(apart.scaled(time)) for time in (period, least, span))
     chord = (share @ more.M.shifted(-identity)).shifted(identity)
     chord.rest[:] += more.D
-    # A series is the tighter of the two, unless a mode is much faster than the span.
-    series = flow(share @ X.scaled(span)).M
+    chord = first.M @ chord
+    # A series in the time is the tighter of the two, unless a very fast mode has just been stirred.
+    series = flow(share.scaled(span).shifted(least[:, None, None] * identity) @ apart).M
     better = series.rest < chord.rest
     terms = np.where(better[:, None], series.terms, chord.terms)
-    late = first.M @ Quadratic(monomials, terms, np.where(better, series.rest, chord.rest))
+    late = Quadratic(monomials, terms, np.where(better, series.rest, chord.rest)).between(back, T)
+    held, (D, W) = held.between(back, T), np.abs(back) @ np.array([D, W]) @ np.abs(T)
 
     # v has du besides, which moves the command at once and the actuators only through the lag.
     parts = np.eye(size + m)
@@ -84,9 +95,9 @@ def sample(
         + late.between(following, change)
         + plants.between(read, own @ now)
     )
-    moved = D @ now + (held.shifted(-identity).bound + 2 * D) @ np.abs(change)
+    moved = D @ now + (held.shifted(-identity).bound / 4 + 2 * D) @ np.abs(change)
     blame = _curvatures(X.scaled(period), count)[..., None, None] * Z.rest[:, None]
-    blame[:, DELAY] += following @ first.M.bound @ np.minimum(series.rest, more.D) @ np.abs(change)
+    blame[:, DELAY] += following @ np.maximum(late.rest - held.rest, 0) @ np.abs(change)
     if lags:
         pushed = (shortest == 0) * longest * (x.T @ x @ (identity + W) @ x.T @ x @ X.bound @ on_lam)
         left = [
@@ -105,6 +116,24 @@ def sample(
     drift = period * W[:, :states, :n] @ on_w[:, :n]
     stray = watched[..., :n] @ (period * on_w[:, :n] + 2 * drift[:, :n])
     return Sampled(Z, between, np.concatenate([drift, on_w[:, n : n + sensors], stray], 1), blame)
+
+
+def _fast_apart(X: Array) -> Array:
+    """Coordinates in which each very fast state is measured from where the slow ones would hold it.
+
+    Bounds on the exponential are then far tighter. Any coordinates would be valid.
+    """
+    T = np.tile(np.eye(X.shape[1]), (len(X), 1, 1))
+    for k in np.flatnonzero(np.linalg.eigvals(X).real.min(axis=1) < -_VERY_FAST):
+        (_, right, count), (_, left, again) = (
+            schur(one, sort=lambda re, im: re < -_VERY_FAST) for one in (X[k], X[k].T)
+        )
+        right, left = right[:, :count], left[:, :again].T
+        if count == again:
+            fast = np.argsort(-np.diag(right @ np.linalg.solve(left @ right, left)))[:count]
+            if abs(np.linalg.det(left[:, fast])) > 0:
+                T[k, fast] = np.linalg.solve(left[:, fast], left)
+    return T
 
 
 def _curvatures(X: Quadratic, count: int) -> Array:

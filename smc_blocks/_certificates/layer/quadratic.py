@@ -123,9 +123,11 @@ class Quadratic:
         return Quadratic(self.monomials, terms, self.rest.copy())
 
     def between(self, left: Array, right: Array) -> "Quadratic":
-        """left @ self @ right, for constant matrices."""
+        """left @ self @ right, for constant matrices, or a pair for each cell."""
         rest = np.abs(left) @ self.rest @ np.abs(right)
-        return Quadratic(self.monomials, left @ self.terms @ right, rest)
+        return Quadratic(
+            self.monomials, left[..., None, :, :] @ self.terms @ right[..., None, :, :], rest
+        )
 
     def __add__(self, other: "Quadratic") -> "Quadratic":
         return Quadratic(self.monomials, self.terms + other.terms, self.rest + other.rest)
