@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Array, Mask, transposed
+from ..._base import Array, CertificateError, Mask, transposed
 from ..._laws import Controller, Pulse, Timing
 from ..._plants import Specification
 from .cells import Cells, Hull
@@ -54,6 +54,18 @@ def tabulated_plants(specification: Specification, law: Controller) -> Array:
     plants, n = open_loop(specification), specification.task.n
     if law.period is not None:
         return plants
+    # The loop must be affine in the plant, or its vertices would not enclose it.
+    sensing, driven = specification.sensing, slice(n, n + law.m)
+    if sensing[..., driven].any():
+        raise CertificateError(
+            "sensors include an output that depends directly on a driven input, which makes an "
+            "algebraic loop in continuous time: give dt, or measure states"
+        )
+    if np.ptp(sensing, axis=0).any() and np.ptp(plants[..., driven], axis=0).any():
+        raise CertificateError(
+            "sensors include an uncertain output, and the inputs' effect is uncertain too, which "
+            "is not proved in continuous time: give dt, or measure states"
+        )
     Z, line = with_no_hold(plants, n, law.m)
     loop = close(Z, n, line, law, law.layer())
     return loop.matrix[:, : loop.signals.stop, : loop.w.stop]

@@ -13,6 +13,8 @@ DELAY, LAG, GAIN = -3, -2, -1
 """A cell's last coordinates. The others place the plant in its polytope."""
 MAX_CELLS = 50_000
 _ROUNDING = 1e-9
+_HUGE = 1e100
+"""Past this a face could overflow, and the cells that it narrows would seem to be empty."""
 
 
 class Cells(NamedTuple):
@@ -61,6 +63,8 @@ class Hull:
         corners = offsets @ np.linalg.pinv(basis)
         if not np.abs(offsets - corners @ basis).max() <= _ROUNDING:
             raise CertificateError("the proof's directions do not span the polytope of plants")
+        if not np.abs(np.r_[normals, corners]).max(initial=0) < _HUGE:
+            raise CertificateError("the proof's faces are not finite")
         reach = (corners @ normals.T).max(axis=0)
         slack = _ROUNDING * np.abs(normals) @ np.abs(corners).max(axis=0)
         return cls(mean, directions, corners, normals, reach + slack)

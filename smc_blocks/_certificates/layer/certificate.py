@@ -24,7 +24,7 @@ _MOST_FURTHER = 16
 
 
 class Margins(NamedTuple):
-    """Near its set point, the loop stays stable on every plant under either of these changes."""
+    """While nothing saturates, the loop is stable on every plant under either of these changes."""
 
     gain: tuple[float, float]
     """The least and the greatest factor on all the actuators together."""
@@ -96,7 +96,7 @@ class LayerCertificate(BaseCertificate):
         new = cls(
             analysis.law, analysis.specification, analysis.timing, analysis.recovers, evidence
         )
-        vars(new).update(analysis=analysis, _bounds=bounds.joined(), _has_margins=True)
+        vars(new).update(_bounds=bounds.joined(), _has_margins=True)
         new.verify()
         return new
 
@@ -196,7 +196,10 @@ class LayerCertificate(BaseCertificate):
         return self._time(self._scenario(constant), tol)
 
     def recovery_time(self, tol: ArrayLike | None = None) -> float:
-        """The same, counted from one step of r and of the disturbance on a loop that is at rest."""
+        """The same, counted from one step of r and of the disturbance on a loop that is at rest.
+
+        In a digital loop the step is at a sample. A step of r between two waits for the next.
+        """
         moves = self.task.r[1].any() or self.task.w[1].any()
         return self._time("recovery" if self.recovers else None, tol) if moves else 0.0
 
@@ -234,10 +237,10 @@ class LayerCertificate(BaseCertificate):
             raise _failure("the law is not for this plant, these sensors and this period")
         if law.widths is None or evidence.period != (law.period or evidence.period):
             raise _failure("the law has no boundary layer, or another period")
-        if law.period is None:
-            read = self.specification.sensing[..., task.n :]
-            if read[..., : law.m].any() or np.ptp(self.specification.sensing, axis=0).any():
-                raise _failure("in continuous time, sensors must be certain and not read the input")
+        if not (law.u_min < law.u_max).all():
+            raise _failure("the law's u_min is not below its u_max")
+        if law.period is None and (evidence.further or min(evidence.gain) < max(evidence.gain)):
+            raise _failure("no margin is proved in continuous time")
         if planner is not None and planner.later is not None:
             low, high = task.r[0] - task.r[1], task.r[0] + task.r[1]
             passed = (
@@ -274,8 +277,6 @@ class LayerCertificate(BaseCertificate):
         tests += [(analysis.roots(further=evidence.further), evidence.delay_cuts)] * bool(
             evidence.further
         )
-        if evidence.further and self.timing is None:
-            return False
         leaves = (analysis.hull.leaves(roots, cuts) for roots, cuts in tests)
         return all(analysis.bound(cells, stability_alone=True).stable.all() for cells in leaves)
 

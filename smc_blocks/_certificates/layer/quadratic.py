@@ -155,10 +155,11 @@ def flow(X: Quadratic) -> Flow:
     radius = np.abs(np.linalg.eigvals(X.bound)).max(axis=1)
     squarings = np.ceil(np.log2(np.maximum(radius / _SHORT_STEP, 1))).astype(int)
     X = X.scaled(0.5**squarings)
-    M = X.scaled(1 / _ORDER).shifted(identity)
+    M = X.scaled(1 / _ORDER)
     for k in range(_ORDER - 1, 0, -1):
-        M = (X @ M).scaled(1 / k).shifted(identity)
-    size = X.bound
+        M = (X @ M.shifted(identity)).scaled(1 / k)
+    # The centre less I is carried apart, as I would round a slow mode's part of a short step away.
+    change, M, size = M.centre, M.shifted(identity), X.bound
     W = size @ np.abs(np.linalg.inv(identity - size))
     D = size @ W / 8
     M.rest[:] += np.linalg.matrix_power(size, _ORDER) @ W / _FACTORIAL
@@ -166,6 +167,8 @@ def flow(X: Quadratic) -> Flow:
         cells = squarings > done
         half = M.take(cells)
         whole, size = half @ half, half.bound
+        change[cells] += change[cells] + change[cells] @ change[cells]
+        whole.centre[:] = identity + change[cells]
         bend = (whole + half.scaled(-2)).shifted(identity).bound
         moved = half.shifted(-identity).bound + np.minimum(W[cells] @ size, size @ W[cells])
         W[cells] = np.maximum(W[cells], moved)

@@ -33,7 +33,9 @@ def report(certificate: Any) -> Rows:
         ("inputs", ranges(law.input_labels, *certificate.inputs) + ", so nothing saturates"),
         (
             "margins",
-            f"stable near its set point with {', or '.join(kept)}" if kept else "none is proved",
+            f"stable with {', or '.join(kept)}, while nothing saturates"
+            if kept
+            else "none is proved",
         ),
         (
             "assumes",
@@ -72,9 +74,8 @@ def _outputs(certificate: Any) -> Rows:
         ),
     ]
     if signals and (recovery := certificate.recovery_time(tol)) < np.inf:
-        rows += [
-            ("recovers", f"within {up(recovery)} s of one step of {signals}, on a loop at rest")
-        ]
+        step = f"one step of {signals}" + " at a sample" * bool(certificate.timing)
+        rows += [("recovers", f"within {up(recovery)} s of {step}, on a loop at rest")]
     if (least := certificate.least_step).min() < np.inf:
         percent = round_up([100 * certificate.overshoot], 2)[0]
         steps = ", ".join(

@@ -60,7 +60,8 @@ def sums(A: Array, C: Array, times: Array) -> Sums:
     total = within[stride]
     while stride < times[-1] << _PAST_THE_HORIZON:
         total, stride, power = total + total @ np.abs(power), 2 * stride, power @ power
-    inverse, stable = contracts(np.abs(power))
+    # To halve over the horizon, a mode must decay far faster than rounding could make it.
+    inverse, stable = contracts(2 * np.abs(power))
     within[2] = within[1]
     total = total @ inverse
     return Sums(within, total, stable & np.isfinite(total).all(axis=(1, 2)))

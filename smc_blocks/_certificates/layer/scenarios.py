@@ -9,10 +9,12 @@ import numpy as np
 from ..._base import Array, transposed
 from ..._laws import Controller, Timing
 from ..._plants import Specification, box_around
-from .loop import stacked
+from .loop import open_loop, stacked
 
 _SMALL_STEP = 0.02
 """With no ``tol``, a step below this share of the largest counts as none."""
+_JUST_UNDER = 1 - 1e-9
+"""The largest step may be the least one too, and rounding must not lose it."""
 
 
 class Columns(NamedTuple):
@@ -57,20 +59,24 @@ class Steps(NamedTuple):
     """Output j starts ``sizes[g, j]`` short of r under generator g of the constant scenario."""
 
     sizes: Array
+    unsure: Array
+    """That is for the middle plant. On another, the whole step differs by at most this."""
     least: Array
     """The smallest step that a claim on overshoot covers; inf where there is no step."""
 
     def slices(self) -> list[tuple[int, float, Array]]:
-        """(output, step, weights): where the step is that large, the generators are these sums."""
+        """(output, step, weights): the generators are these sums where the middle plant's step has
+        one size, and ``step`` is the least that is then covered. Between two, both are affine."""
         found = []
         for j, side in product(np.flatnonzero(self.least < np.inf), (1, -1)):
             middle, each = self.sizes[0, j], np.r_[0, self.sizes[1:, j]]
             most, along = side * middle + np.abs(each).sum(), each / (each @ each or 1.0)
-            least = max(self.least[j], 2 * side * middle - most)
-            for step in {side * least, side * most} if most >= self.least[j] else ():
+            least, unsure = self.least[j], self.unsure[j]
+            ends = np.clip([least - unsure, least + unsure, most], 2 * side * middle - most, most)
+            for size in np.unique(ends) if most + unsure >= least * _JUST_UNDER else ():
                 weights = np.eye(len(each)) - np.outer(each, along)
-                weights[0] += (step - middle) * along
-                found.append((int(j), float(step), weights))
+                weights[0] += (side * size - middle) * along
+                found.append((int(j), float(side * max(size - unsure, least)), weights))
         return found
 
 
@@ -178,11 +184,14 @@ def scenarios(
 
 def _steps(specification: Specification, columns: Columns, constant: Scenario) -> Steps:
     task = specification.task
-    target = columns.w[:, 1 : 1 + task.p] if task.p else 0.0
-    sizes = (target - columns.x @ task.C.T)[constant.column]
+    errors = open_loop(specification)[:, -task.plant.noutputs :]
+    causes = np.c_[columns.x, columns.u, columns.w][constant.column]
+    sizes = -causes @ (errors.max(axis=0) + errors.min(axis=0)).T / 2
+    unsure = np.ptp(errors, axis=0) / 2 @ np.abs(causes).sum(axis=0)
     least = []
     for j, (middle, *each) in enumerate(sizes.T):
         ends = np.abs(middle + np.array([*product(*[{s, -s} for s in each])]).sum(axis=1))
-        small = _SMALL_STEP * ends.max() if specification.tol is None else specification.tol[j]
+        ends -= unsure[j]
+        small = _SMALL_STEP * abs(ends).max() if specification.tol is None else specification.tol[j]
         least.append(ends[ends > small].min(initial=np.inf))
-    return Steps(sizes, np.array(least))
+    return Steps(sizes, unsure, np.array(least))
