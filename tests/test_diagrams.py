@@ -25,6 +25,8 @@ from .runs.test_plots import check_legends
 MODULES = {module.name for module in pkgutil.iter_modules(diagrams.__path__)}
 EXAMPLES = {name for name in MODULES - {"plants", "physical"} if name[0] != "_"}
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def example(tmp_path, monkeypatch, capsys):
@@ -134,7 +136,6 @@ def test_the_converter_has_no_offset(example):
     np.testing.assert_allclose([current, voltage, duty], [12 / 8, 12, 12 / 20], rtol=1e-3)
 
 
-@pytest.mark.slow
 def test_the_motor_servo_settles_from_its_encoder_and_is_exported(example, tmp_path):
     out, rival, digital = example("motor_servo")
     assert digital.law.sensor_labels == ("angle",)
