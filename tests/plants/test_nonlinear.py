@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 from copy import deepcopy
 
 import control as ct
@@ -325,3 +326,10 @@ def test_a_linear_function_has_no_remainder():
     graph = traced(lambda t, x, u, p: GAINS @ x + p["k"]).f
     _, J, remainder = graph.linearize(box, centres)
     assert (J[..., :2] == GAINS).all() and remainder.magnitude.max() < 1e-14
+
+
+def test_a_plant_that_has_been_used_can_be_pickled():
+    plant, z = traced(kinks), np.full(4, 0.1)
+    expected = plant.f(z), plant.f.jacobian(z)
+    copy = pickle.loads(pickle.dumps(plant))
+    assert (copy.f(z) == expected[0]).all() and (copy.f.jacobian(z) == expected[1]).all()

@@ -36,6 +36,10 @@ class Graph(Immutable):
     def __repr__(self) -> str:
         return f"Graph({self.size} variables, {len(self)} rows, {len(self.nodes)} nodes)"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle leaves out what is cached, which holds functions."""
+        return Graph, (self.size, self.nodes, self.results)
+
     def __call__(self, z: Any) -> Any:
         if isinstance(z, Interval):
             return self._in_parts(lambda box: self._results(self._enclose(box)), z)
