@@ -15,7 +15,7 @@ import numpy as np
 from smc_blocks import DigitalController, load
 
 SAVED = Path(__file__).parents[1] / "tests" / "saved"
-STEPS_IN_C, STEPS_IN_PYTHON, REPEATS = 1_000_000, 2_000, 3
+STEPS_IN_C, STEPS_IN_PYTHON, REPEATS = 200_000, 500, 3
 ARM = "arm-none-eabi-"
 CORTEX_M4 = ["-Os", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]
 
@@ -74,8 +74,8 @@ def main() -> None:
     times = "Python (us) | C (ns) | Ratio"
     print(f"| Controller | In, out | Type | {times} | Flash (B) | Linked (B) | Stack (B) |")
     print("|---" * 9 + "|")
-    for path in sorted(SAVED.glob("*-digital*.json")):
-        digital = load(path)
+    for path in sorted(SAVED.glob("v3-*-digital.json")):
+        digital, name = load(path), path.stem.removeprefix("v3-").removesuffix("-digital")
         signals = digital.algorithm.signals
         python = min(python_seconds(digital) for _ in range(REPEATS))
         for real in ("double", "float"):
@@ -85,7 +85,7 @@ def main() -> None:
                 sizes = cortex_bytes(folder) if shutil.which(f"{ARM}gcc") else "- | - | -"
             times = "- | -" if c is None else f"{c * 1e9:.0f} | {python / c:.0f}"
             print(
-                f"| {path.stem} | {len(signals.inputs)}, {len(signals.outputs)} | {real} | "
+                f"| {name} | {len(signals.inputs)}, {len(signals.outputs)} | {real} | "
                 f"{python * 1e6:.0f} | {times} | {sizes} |"
             )
 

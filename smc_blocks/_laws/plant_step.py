@@ -72,7 +72,8 @@ class PlantStep(Step):
     ) -> tuple[Array, dict[str, Array]]:
         if r is None:
             return self.general.compute(scope, x)
-        law, eta, watched = self.law, memory["eta"], {}
+        law, eta = self.law, memory["eta"]
+        watched: dict[str, Array] = {}
         if self.release is not None:
             S = scope.constant("S_layer", law.S / self.widths[:, None], "sigma, in widths")
             centre = scope.constant("centre", self.offset / self.widths)

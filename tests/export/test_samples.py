@@ -1,6 +1,7 @@
 """A saved sample of each kind opens, saves again, and exports to C and to an FMU."""
 
 import json
+import re
 import warnings
 from functools import cache
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 
 from smc_blocks import DigitalController, load
 from smc_blocks._export.c.trace import Tracer
+from smc_blocks._export.files.record import BY_NAME
 
 from .firmware import Firmware, needs_c
 
@@ -48,12 +50,14 @@ def test_it_opens_whole(name, tmp_path):
 
 
 @needs_c
+@pytest.mark.slow
 @each_digital
 @pytest.mark.parametrize("real", ["double", "float"])
 def test_its_c_passes_its_own_test(name, real, tmp_path):
     assert Firmware(opened(name), tmp_path, real).self_test() == 0
 
 
+@pytest.mark.slow
 @each_digital
 def test_a_step_with_a_state_keeps_safe_sums(name):
     step = opened(name).algorithm
@@ -61,6 +65,7 @@ def test_a_step_with_a_state_keeps_safe_sums(name):
 
 
 @needs_c
+@pytest.mark.slow
 @each_digital
 @pytest.mark.filterwarnings("ignore:the certificate covers a delay")
 def test_its_fmu_does_what_step_does(name, tmp_path):
@@ -75,3 +80,11 @@ def test_its_fmu_does_what_step_does(name, tmp_path):
     seen = np.array([fmu.step(one, step.period) for one in inputs])
     wanted = np.array([digital.step(*np.split(one, cuts)) for one in inputs])
     assert (np.abs(seen - wanted) <= 1e-9 * np.abs(wanted).max(axis=0)).all()
+
+
+def test_every_type_of_record_is_in_a_sample():
+    """So no key of the format can change unnoticed."""
+    texts = ((SAVED / f"{name}.json").read_text() for name in SAMPLES)
+    seen = set(re.findall('"type": "(.*?)"', "".join(texts)))
+    ours = {name for name, one in BY_NAME.items() if one.cls.__module__.startswith("smc_blocks")}
+    assert ours - seen == set()
