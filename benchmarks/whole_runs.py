@@ -70,7 +70,9 @@ def _telegraph(region: Any, size: int, chance: Array, rng: np.random.Generator) 
         which = (which + (rng.random(len(chance)) < chance)) % len(choices)
 
 
-def _advance(certificate: PlantCertificate, h: Array, lag: Array, weights: Array) -> Array:
+def _advance(
+    certificate: PlantCertificate, h: Array, lag: Array, weights: Array, sliding: bool = False
+) -> Array:
     """One exact step of (x, lags, eta) from (x, lags, eta, u, w, r, 1), for each run."""
     plant, law, lag = certificate.plant, certificate.law, lag[:, None, None]
     A, B = (np.tensordot(weights, part, 1) for part in (plant.A, plant.B))
@@ -81,7 +83,7 @@ def _advance(certificate: PlantCertificate, h: Array, lag: Array, weights: Array
     flow += lags.T @ (u - lags) / np.where(lag, lag, np.inf)
     if certificate.sampling is None:
         sigma = law.S @ np.r_[x, eta + law.preload[:, None] * one]
-        flow += eta.T @ (law.C @ x - r - law.unwind @ sigma)
+        flow += eta.T @ (law.C @ x - r - law.unwind @ sigma * (not sliding))
     steps = []
     for one_flow in flow * h[:, None, None]:
         balanced, (scale, _) = matrix_balance(one_flow, permute=False, separate=True)
@@ -124,16 +126,17 @@ def hostile_runs(
     # The command changes within a step: the older one acts for the first ``part`` of it.
     late, part = np.divmod(every * (delay.round() if certificate.whole_samples else delay), 1)
 
-    def members() -> tuple[Array, Array, Array]:
+    def members() -> tuple[Array, Array, Array, Array]:
         weights = rng.dirichlet(np.ones(len(plant)), runs) ** rng.choice([1, 4, 60, 60], (runs, 1))
         weights /= weights.sum(axis=1, keepdims=True)
         first, rest = (_advance(certificate, h * share, lag, weights) for share in (part, 1 - part))
-        return first, rest, np.tensordot(weights, plant.C, 1)
+        slides = _advance(certificate, h * (1 - part), lag, weights, True) if p else rest
+        return first, rest, slides, np.tensordot(weights, plant.C, 1)
 
     def chance(varies: Array) -> Array:
         return varies * 10 ** rng.uniform(np.log10(3 / steps), -0.5, runs)
 
-    (early, advance, C), (_, other, _) = members(), members()
+    (early, advance, slides, C), (_, other, _, _) = members(), members()
     w = _telegraph(
         certificate.disturbance, len(certificate.disturbance_indices), chance(mode > 0), rng
     )
@@ -154,10 +157,15 @@ def hostile_runs(
         advance, other = np.where(swapped, other, advance), np.where(swapped, advance, other)
         outside = np.c_[next(w), target[:, :p], np.ones(runs)]
         line = np.r_[line[:1], line[:-1]]
+        now = advance
         if certificate.sampling is None:
+            # On the surface nothing is unwound, though a held input leaves it within a step.
+            sigma, terms = state @ S.T + offset, np.abs(state) @ np.abs(S.T) + np.abs(offset)
+            on_surface = (np.abs(sigma) <= 1e-9 * terms).all(axis=1) & bool(p)
+            now = np.where(on_surface[:, None, None], slides, advance)
             resting = np.c_[state, np.tile(law.bias, (runs, 1)), outside]
-            effect = S @ advance[:, :, n + m + p : n + 2 * m + p] @ law.K
-            free = np.einsum("rij,rj->ri", S @ advance, resting) + offset
+            effect = S @ now[:, :, n + m + p : n + 2 * m + p] @ law.K
+            free = np.einsum("rij,rj->ri", S @ now, resting) + offset
             line[0] = law.bias + _switch(free, effect, relay) @ law.K.T
             zone = (state @ S.T + offset) / (2 * np.abs(effect).sum(axis=2))
         elif k % every == 0:
@@ -167,7 +175,7 @@ def hostile_runs(
             line[0], state = u.T, np.c_[state[:, : n + m], memory[:p].T]
         size = np.linalg.norm(zone, np.inf if relay else 2, axis=1)
         log.append((x, line[0].copy(), np.einsum("rij,rj->ri", C, x) - target, size))
-        for matrix, age in ((early, late + 1), (advance, late)):
+        for matrix, age in ((early, late + 1), (now, late)):
             state = np.einsum("rij,rj->ri", matrix, np.c_[state, line[age, everyone], outside])
     return Runs(h * np.arange(steps), *map(np.array, zip(*log, strict=True)))
 

@@ -35,6 +35,8 @@ _ROUNDS = (
     _Round(0.2, 0.1, 0.95),
 )
 """The first two always run. The others aim lower, for when the unwatched cells keep failing."""
+_RESTART, _FAR = _Round(0.5, 0.4, 0.995), 1.5
+"""A digital design that gains this factor in the first round is far from done, and starts again."""
 
 
 def polished(search: SurfaceSearch, first: Trial) -> list[Trial]:
@@ -44,9 +46,16 @@ def polished(search: SurfaceSearch, first: Trial) -> list[Trial]:
     work = search.scorers[-1].work(search.loops(first.choice)[1][-1])
     affordable = max(_MOST_WORK // work, _FEWEST_TRIALS)
     count = min(_TRIALS_A_COORDINATE * coordinates, _MOST_TRIALS, affordable)
-    for number, round_ in enumerate(_ROUNDS if coordinates else ()):
+
+    def run(round_: _Round) -> Trial:
         found = _Descent(search, trials[-1].choice, round_, count).run()
         trials.append(search.trial(found.choice, Scorer.survey) if found.score.proved else found)
+        return found
+
+    for number, round_ in enumerate(_ROUNDS if coordinates else ()):
+        found = run(round_)
+        if not number and search.brief.timing and _FAR * found.score.cost < first.score.cost:
+            run(_RESTART)
         if number and (trials[-1].score.proved or not found.score.proved):
             break
     return sorted(trials, key=rank)

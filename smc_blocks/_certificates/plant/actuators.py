@@ -22,7 +22,7 @@ WIDEST_CELL = 1 / 4
 """Of the longest latency. A well damped loop's gain round that uncertainty is about a tenth."""
 _NARROWEST_CELL = 1 / 64
 _GROWTH = 1.5
-"""Each cell is this much wider than the next slower one, where the loop has less to spare."""
+"""The other cells are this much wider than the slowest, where the loop has least to spare."""
 _SLIVER = 1.2
 _LAG_RATIO = 3
 """The most by which the ends of a cell of lags differ, so that |kappa| is at most 1."""
@@ -129,7 +129,7 @@ class PlantSampling(Immutable):
     def actuators(self) -> list[Actuator]:
         """Cells that hold every delay and lag that is claimed. The last is the slowest."""
         (first, last), period = self.delay, self.step.period
-        widest = min(2 * self.finest, WIDEST_CELL)
+        widest = min(_GROWTH * self.finest, WIDEST_CELL)
         widths = np.array([self.finest, widest]) * latency(self.timing) / period
         if self.whole_samples:
             delays = [(float(d), float(d)) for d in range(int(first), int(last) + 1)]
@@ -161,7 +161,7 @@ def _cells(
         room = ends[-1] - max(lowest(ends[-1]), first)
         # A sliver that would be left over is taken in.
         ends.append(ends[-1] - width if room > _SLIVER * width else max(lowest(ends[-1]), first))
-        width = min(_GROWTH * width, widest)
+        width = widest
     return list(pairwise(map(float, ends[::-1])))
 
 

@@ -1,11 +1,11 @@
 """A whole controller's certificate in words, and in the plant's own names."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._base import Array, Rows, down, round_up, up
+from ..._base import Array, Rows, round_up, up
+from ..wording import plant_rows, ranges, within
 
 _SETTLED = 0.02
 """The printed settling time is to within this share of the largest error."""
@@ -30,7 +30,7 @@ def report(certificate: Any) -> Rows:
         np.where(np.abs(used - limit) < slack, limit, used)
         for used, limit in zip(certificate.inputs, (law.u_min, law.u_max), strict=True)
     )
-    return [*rows, ("inputs", _ranges(law.input_labels, low, high)), *_assumptions(certificate)]
+    return [*rows, ("inputs", ranges(law.input_labels, low, high)), *_assumptions(certificate)]
 
 
 def _indented(rows: Rows) -> Rows:
@@ -39,7 +39,7 @@ def _indented(rows: Rows) -> Rows:
 
 def _claims(certificate: Any) -> Rows:
     time = f"{up(certificate.reaching_time)} s" if certificate.reaching_time else "the start"
-    states = ("states", _ranges(certificate.plant.state_labels, *certificate.states))
+    states = ("states", ranges(certificate.plant.state_labels, *certificate.states))
     if certificate.sampling is None:
         return [
             ("assumes", "x exact, and u switching infinitely fast, with no delay or lag"),
@@ -81,40 +81,37 @@ def _outputs(certificate: Any) -> Rows:
     # Holding the signals matters to the printed time only where it lowers the final error.
     held = bool(signals) and bool((final(True) < 0.9 * final(False)).any())
     tol = round_up(np.maximum(_SETTLED * largest, final(held) + _SETTLED * largest / 4), 2)
-    settled = f"{_within(names, tol)} of {'r' if task.p else '0'}"
+    settled = f"{within(names, tol)} of {'r' if task.p else '0'}"
     plant = "the plant and " if certificate.time_varying and len(certificate.plant) > 1 else ""
     constant = f", with {plant}{signals} constant" if held else ""
     rows = [
         ("settles", f"{settled} by {up(certificate.settling_time(tol, held))} s{constant}"),
-        ("final error", _within(names, final(held)) + constant),
+        ("final error", within(names, final(held)) + constant),
     ]
     if held and all(free.values()):
-        rows += [("", f"{_within(names, final('reference'))}, with only r constant")]
+        rows += [("", f"{within(names, final('reference'))}, with only r constant")]
     if held:
-        rows += [("", f"{_within(names, final(False))}, with {signals} varying at will")]
-    steps = certificate.least_step
-    if certificate.overshoot < 1 and np.isfinite(steps).any():
-        sizes = ", ".join(
-            f"{up(k)} in {name}" for name, k in zip(names, steps, strict=True) if k < np.inf
-        )
-        share = round_up(np.maximum([100 * certificate.overshoot], 0.1), 2)[0]
-        rows += [
-            ("overshoot", f"at most {share:g}% of a step of at least {sizes}, with all constant")
-        ]
-    return rows
+        rows += [("", f"{within(names, final(False))}, with {signals} varying at will")]
+    return rows + _overshoot(certificate)
+
+
+def _overshoot(certificate: Any) -> Rows:
+    """A bound of 100% or more says nothing, and is not printed."""
+    steps = zip(certificate.plant.output_labels, certificate.least_step, strict=True)
+    sizes = ", ".join(f"{up(step)} in {name}" for name, step in steps if step < np.inf)
+    if not (sizes and certificate.overshoot < 1):
+        return []
+    (share,) = round_up(np.maximum([100 * certificate.overshoot], 0.1), 2)
+    text = f"at most {share:g}% of a step of {sizes} or more, with all signals constant"
+    return [("overshoot", text)]
 
 
 def _assumptions(certificate: Any) -> Rows:
     plant, task = certificate.plant, certificate.task
     varying = certificate.time_varying and certificate.digital is None
     moving = "constant or varying in time" if varying else "constant in time"
-    which = "the one given" if len(plant) == 1 else f"any in the polytope, {moving}"
-    rows = [
-        ("from", repr(task.start) + (", with the integrators at 0" if task.p else "")),
-        ("plant", f"{which} ({plant.summary})"),
-    ]
-    if plant.caveat:
-        rows += [("plant set", plant.caveat)]
+    start = repr(task.start) + (", with the integrators at 0" if task.p else "")
+    rows = [("from", start), *plant_rows(plant, moving)]
     if task.reference is not None:
         rows += [("reference", _signal(task.reference, task.r))]
     if task.disturbance is None:
@@ -125,12 +122,3 @@ def _assumptions(certificate: Any) -> Rows:
 
 def _signal(region: object, box: tuple[Array, Array]) -> str:
     return f"any in {region}, constant or varying" if box[1].any() else f"constant at {region}"
-
-
-def _within(names: Sequence[str], bounds: Array) -> str:
-    return ", ".join(f"{name} within {up(size)}" for name, size in zip(names, bounds, strict=True))
-
-
-def _ranges(names: Sequence[str], low: Array, high: Array) -> str:
-    spans = zip(names, low, high, strict=True)
-    return ", ".join(f"{name} in [{down(a)}, {up(b)}]" for name, a, b in spans)

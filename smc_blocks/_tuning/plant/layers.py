@@ -23,7 +23,7 @@ _LEAST_STALL = 0.05
 """Of the error that saturates the law by itself."""
 _MOST_CENTRE = 0.8
 _MOST_SURVEYS = 3
-_FINEST_CELL = 1 / 18
+_FINEST_CELL = 0.08
 
 
 def layer_bandwidth(timing: Timing) -> float:

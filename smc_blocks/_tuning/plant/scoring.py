@@ -35,6 +35,8 @@ _TABLE_ENTRIES = 70_000
 """The cells together have about this many entries in their impulse responses."""
 _MOST_CELLS = {False: 64, True: 128}
 """For an ideal loop, and for a digital one."""
+_MORE_CELLS = 1.6
+"""A small plant gets this many times as many, to win back what a range of delays or lags costs."""
 _MOST_WATCHED = 8
 _MOST_WATCHED_ACTUATORS = 3
 _WORTH_WATCHING = 1.1
@@ -222,7 +224,9 @@ class Scorer:
 
     def _most_cells(self, sampling: PlantSampling | None) -> int:
         entries = self._entries(sampling) * (_delays(sampling) + 1) // 2
-        return int(np.clip(_TABLE_ENTRIES // entries, 1, _MOST_CELLS[sampling is not None]))
+        most = int(np.clip(_TABLE_ENTRIES // entries, 1, _MOST_CELLS[sampling is not None]))
+        ranged = sampling is not None and len(sampling.actuators) > 1
+        return int(most * _MORE_CELLS) if ranged and most == _MOST_CELLS[True] else most
 
 
 def _delays(sampling: PlantSampling | None) -> int:

@@ -182,7 +182,7 @@ def test_the_parameter_that_stands_in_the_way_is_named():
 
     plant = UncertainSystem.from_parameters(lag, {"gain": (-0.2, 2), "pole": (-1.1, -0.9)})
     with pytest.raises(InfeasibleError, match="knowing gain to lie between") as caught:
-        design_controller(plant, Box(1), 5)
+        design_controller(plant, Box(1), 5, law="vsc")
     assert "knowing pole" not in str(caught.value)
 
 
@@ -197,6 +197,6 @@ def test_the_digital_loop_that_was_designed_for_is_the_one_given():
 def test_too_long_a_period_says_which_would_do():
     unstable = ct.ss(10, 1, 1, 0)
     with pytest.raises(InfeasibleError, match="a shorter period") as caught:
-        design_controller(unstable, Box(1), 40, dt=0.2, delay=1)
+        design_controller(unstable, Box(1), 40, dt=0.2, delay=1, law="vsc")
     dt = float(re.search(r"dt=([\d.e-]+)", str(caught.value))[1])
     assert design_controller(unstable, Box(1), 40, dt=dt, delay=1).certificate.digital.verify()

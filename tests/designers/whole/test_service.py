@@ -133,7 +133,7 @@ def test_a_plant_needs_an_output():
 )
 def test_a_hopeless_request_gets_its_cause_and_advice_that_works(plant, job, cause):
     with pytest.raises(InfeasibleError, match=cause) as caught:
-        design_controller(plant, u_max=1, **job)
+        design_controller(plant, u_max=1, law="vsc", **job)
     assert design_controller(plant, u_max=caught.value.needed_limit, **job).certificate.verify()
     smaller = re.findall(r"a smaller (\w+), Ranges\(\[\((\S+), (\S+)\)\]\)", str(caught.value))
     assert smaller
