@@ -169,7 +169,7 @@ class LinearLoop:
         low, high = np.minimum(G[:-1], G[1:]) - bends, np.maximum(G[:-1], G[1:]) + bends
         # A step acts for the time that is left of the period.
         inside = (times[1:] > 1 - last + _HAIR) & (times[:-1] < 1 - first - _HAIR)
-        inside[min(np.searchsorted(times, 1 - last + _HAIR), len(inside)) - 1] = True
+        inside[min(int(np.searchsorted(times, 1 - last + _HAIR)), len(inside)) - 1] = True
         least, most = low[inside].min(axis=0), high[inside].max(axis=0)
         middle, anywhere = (most + least) / 2, np.maximum(high, -low).max(axis=0)
         radius = (most - least) / 2 + later * (anywhere + np.abs(middle))

@@ -189,7 +189,7 @@ def ideal_loop(model: CellModel, fit_period: float, longest_period: float) -> Cl
         period = float(np.clip(period, *np.array(_IDEAL_PERIODS) / fastest))
     period = min(period, longest_period)
     period, none = period if period < np.inf else 1.0, slice(0, 0)
-    linear = LinearLoop(A, B, np.eye(len(kept)), 0 * B, C, D, period, *[none] * 4)
+    linear = LinearLoop(A, B, np.eye(len(kept)), 0 * B, C, D, period, none, none, none, none)
     offset = project[:, :, n:] @ law.preload
     return ClosedLoop(
         model,
@@ -211,9 +211,9 @@ def digital_loop(model: CellModel, sampling: PlantSampling, actuator: Actuator) 
     as u is, and so it costs the bounds nothing for being sampled.
     """
     law, step, lag = model.law, sampling.step, actuator.tau_0 * sampling.step.period
-    n, m, D, N = law.n, law.m, actuator.D, len(actuator.c)
+    n, m, whole, N = law.n, law.m, actuator.D, len(actuator.c)
     states = {"x": n, "eta": law.p, "lag": m * bool(lag)}
-    states |= {"line": m * (D + N + 1), "g": m * bool(actuator.r_lag)}
+    states |= {"line": m * (whole + N + 1), "g": m * bool(actuator.r_lag)}
     states |= {"error": law.p, "eta rate": law.p, "layer": len(law.S), "held p": model.L.shape[1]}
     states |= {"held u": m * bool(N)}
     inputs = Layout(**model.inputs(actuator))
@@ -226,7 +226,7 @@ def digital_loop(model: CellModel, sampling: PlantSampling, actuator: Actuator) 
 
     def changes(line: Array) -> Array:
         """dv[k - D] to dv[k - D - N + 1]."""
-        return line[D * m : -m] - line[(D + 1) * m :]
+        return line[whole * m : -m] - line[(whole + 1) * m :]
 
     sigma = model.Sx @ x + model.Seta @ parts.pick("eta") + step.offset[:, None] * one
     measured = sigma + model.Sx @ parts.pick("noise")
