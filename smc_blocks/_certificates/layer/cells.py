@@ -97,7 +97,7 @@ class Hull:
         return Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
     def leaves(self, roots: Cells, rounds: tuple[Array, ...]) -> Cells:
-        """The occupied cells that some rounds of cuts leave. Their union holds all of ``roots``."""
+        """Lemma 1 of the proof: the occupied cells that these cuts leave hold every plant."""
         cells = roots
         for cuts in rounds:
             most = (len(cells.whole), cells.low.shape[1])

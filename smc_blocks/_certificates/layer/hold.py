@@ -43,7 +43,7 @@ class Sampled(NamedTuple):
 def sample(
     hull: Hull, cells: Cells, shape: Shape, period: float, paired: Collection[int] = ()
 ) -> Sampled:
-    """Lemmas 2 and 3 of the proof. The products of the coordinates ``paired`` are kept."""
+    """Lemmas 3 and 4 of the proof. The products of the coordinates ``paired`` are kept."""
     n, m, sensors, lags = shape
     count = cells.low.shape[1]
     wide = np.flatnonzero((cells.high > cells.low).any(axis=0)).tolist()

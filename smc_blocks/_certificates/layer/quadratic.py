@@ -150,7 +150,7 @@ class Flow(NamedTuple):
 
 
 def flow(X: Quadratic) -> Flow:
-    """Sum the series over a short step, and square it. So a very fast mode costs no accuracy."""
+    """Lemma 2 of the proof: sum the series over a short step, and square it."""
     identity = np.eye(X.rest.shape[-1])
     radius = np.abs(np.linalg.eigvals(X.bound)).max(axis=1)
     squarings = np.ceil(np.log2(np.maximum(radius / _SHORT_STEP, 1))).astype(int)

@@ -44,7 +44,7 @@ class Sums(NamedTuple):
 
 
 def sums(A: Array, C: Array, times: Array) -> Sums:
-    """Lemma 4 of the proof."""
+    """Lemma 5 of the proof."""
     longest, stride, power = np.diff(times).max(), 1, A
     rows, within = C, {1: np.abs(C)}
     while stride < min(longest, _BLOCK):

@@ -96,7 +96,7 @@ def scenarios(
     period: float,
     recovers: bool,
 ) -> Scenarios:
-    """``period`` is that of the tables, which a continuous loop has too."""
+    """Lemma 10 of the proof. ``period`` is that of the tables, which a continuous loop has too."""
     task, sensors = specification.task, len(law.sensor_labels)
     (x0, x_half), (r, r_half), (d, d_half) = box_around(task.start, task.n), task.r, task.w
     exogenous, idle = np.r_[1, r, d], np.clip(0.0, law.u_min, law.u_max)

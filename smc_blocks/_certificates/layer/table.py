@@ -1,4 +1,4 @@
-"""Tabulate a cell's free responses as polynomials in its coordinates: Lemma 5 of the proof."""
+"""Tabulate a cell's free responses as polynomials in its coordinates: Lemma 7 of the proof."""
 
 from typing import NamedTuple
 

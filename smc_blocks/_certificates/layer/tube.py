@@ -14,7 +14,7 @@ _SLACK = 1e-7
 
 
 class Tube:
-    """Lemmas 7 to 9 of the proof. Arrays are (time or interval, cell, column, output), or less."""
+    """Lemmas 8, 9, 11 and 12 of the proof. Arrays are (time, cell, column, output), or less."""
 
     def __init__(
         self, feedback: Feedback, columns: Columns, times: Array, feedforward: Array | None
@@ -135,7 +135,7 @@ class Tube:
         return value, spread + (a == 0) @ chosen @ table.spread[..., self.signals]
 
     def _remainder(self, moved: Array) -> Array:
-        """Lemma 8: a bound on the remainder's transient, from each time to the next."""
+        """Lemma 9: a bound on the remainder's transient, from each time to the next."""
         J, H, places = self.feedback.J, self.feedback.H, coarse(self.times)
         cause = _either_end(moved @ self.table.cause) + moved @ self.table.cause_bend
         cause = np.maximum.reduceat(cause, places)
