@@ -7,7 +7,7 @@ import numpy as np
 from .._base import Array, Immutable, matrix, shaped, whole
 from .step import Scope
 
-_FREED = 0.75
+_FREED = 0.85
 """The plant is free once its error is under this share of the one that is remembered."""
 
 

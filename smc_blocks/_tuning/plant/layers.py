@@ -21,6 +21,8 @@ _LET_GO = 4
 """A plant was let go if its error closes this many times faster than the integrators act."""
 _LEAST_STALL = 0.05
 """Of the error that saturates the law by itself."""
+_ABOVE_NOISE = 14
+"""Noise cannot then make the error seem to fall by the 15% that frees the plant."""
 _MOST_CENTRE = 0.8
 _MOST_SURVEYS = 3
 _FINEST_CELL = 0.08
@@ -74,7 +76,7 @@ def _release(step: PlantStep, task: Task, timing: Timing) -> Release | None:
         return None
     least = _LEAST_STALL * np.abs(static @ gain) @ step.widths
     noise = 0 if timing.noise is None else timing.noise.reach(law.C)
-    return Release(0, holds, np.exp(-_LET_GO * rates * step.period), least + 4 * noise)
+    return Release(0, holds, np.exp(-_LET_GO * rates * step.period), least + _ABOVE_NOISE * noise)
 
 
 def best_layer(
