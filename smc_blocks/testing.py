@@ -76,6 +76,8 @@ def assert_reaches(
     k = int(np.argmax(np.abs(states[:, at]) - allowed))
     if first is not None:
         ending = f"it arrives {arrival - by:.3g} s late"
+        if first == at + 1 and t[at] < by:
+            ending += ", or else between two points of the result: ask the host for more of them"
     else:
         ending = f"it has not arrived when the run ends, at t = {t[-1]:.6g}"
     raise AssertionError(

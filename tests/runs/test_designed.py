@@ -89,6 +89,7 @@ def test_its_digital_forms(controller, tmp_path):
     assert np.array_equal(by_simulate(load(tmp_path / "oven.json")).u, by_simulate(controller).u)
 
 
+@pytest.mark.slow
 def test_a_sweep_breaks_nothing_and_comes_near(controller):
     result = sweep(controller, 20, seed=0)
     assert (result.violations, result.failures) == (0, ())

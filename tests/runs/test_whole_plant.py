@@ -2,19 +2,20 @@
 
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from designers import design_controller
 from smc_blocks import (
     Box,
     ControlSystem,
     FilippovSolver,
     PolytopicPlant,
     UncertainSystem,
+    load,
     plot_run,
     simulate,
     sweep,
@@ -43,16 +44,9 @@ def cart(mass):
 
 @pytest.fixture(scope="module")
 def servo():
-    return design_controller(
-        UncertainSystem.from_parameters(cart, {"mass": (0.8, 1.2)}),
-        Box([0.2, 0.5]),
-        u_max=70,
-        u_min=-60,
-        reference=Box(1),
-        disturbance=Box(1),
-        disturbance_indices=[0],
-        poles=[-3, -4],
-    )
+    """For masses of 0.8 to 1.2, |r| <= 1 and |wind| <= 1. It is saved, so that its reaching phase
+    stays long enough for a host's grid and for fixed steps to resolve, whatever the search does."""
+    return load(Path(__file__).with_name("cart_servo.json"))
 
 
 def by_simulate(servo, mass=1.2, r=1, wind=-1):
@@ -106,6 +100,7 @@ def test_signals_have_the_plants_names(servo):
 @pytest.mark.parametrize(
     ("r", "wind"), [(1, 1), (40, 0), (lambda t: np.sin(t) + (t > 2), lambda t: 90 * (1 < t < 1.2))]
 )
+@pytest.mark.slow
 def test_against_small_fixed_steps(servo, r, wind):
     run, law, plant = by_simulate(servo, 0.9, r, wind), servo.law, cart(0.9)
     x, eta, h = np.array(START), np.zeros(1), 2e-4
@@ -192,7 +187,7 @@ def test_the_bands_hold_the_run(servo):
 def test_a_sweep_checks_every_claim(servo):
     result = sweep(servo, 8, seed=0)
     assert (result.violations, result.failures) == (0, ())
-    expected = {"reaching time", "settling time", "error", "states", "inputs"}
+    expected = {"overshoot", "reaching time", "settling time", "error", "states", "inputs"}
     assert expected == {name.partition(" (")[0] for name in result.checks}
     states = result.checks["states"]
     run, (low, high) = simulate(servo, states.case, 10), servo.certificate.states
@@ -213,6 +208,7 @@ def test_a_sweep_checks_every_claim(servo):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_sweep_exposes_each_false_claim(servo, monkeypatch, name, false):
     true = claims_of(servo.certificate)
     changed = false(true)
@@ -222,6 +218,7 @@ def test_a_sweep_exposes_each_false_claim(servo, monkeypatch, name, false):
     assert result.violations > 0
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_users_diagram(servo):
     def build(bd, controller, case):
         wire(bd, controller, case.B.at(case.alpha), case.x0, case.reference, case.disturbance)
@@ -277,6 +274,7 @@ def test_the_digital_loop_against_python_control(digital):
     assert run.reaching_time > 0.5
 
 
+@pytest.mark.slow
 def test_a_sweep_of_the_digital_loop(digital):
     result = sweep(digital, 20, seed=0)
     assert (result.violations, result.failures) == (0, ())
