@@ -14,7 +14,6 @@ from smc_blocks._certificates.nonlinear import (
     Loop,
     Problem,
     Reach,
-    Relaxation,
     Tubes,
     Watcher,
     halves,
@@ -34,6 +33,8 @@ _OVERHEAD = 50
 """A sample costs as much as so many cells, however few there are."""
 _AMPLE = 24
 """Cells are cut twice at once if the budget allows so many new ones for each."""
+_INPUT_SHARE = 0.1
+"""So much of an input's range weighs as much as an output's tolerance."""
 _GAIN = 0.02
 """The search ends when two passes have taken less than this off the worst shortfall."""
 _PROBES = 8
@@ -120,11 +121,12 @@ class Search:
         # Failing any better reason, the axis that has been cut least is cut.
         widths, whole = np.ptp(boxes, axis=1), np.ptp(self.problem.box, axis=0)
         blame = 1e-6 * widths[:, self.axes] / whole[self.axes]
-        probes = {2, 6, *range(0, self.horizon, -(-self.horizon // _PROBES))}
+        every = -(-self.horizon // _PROBES)
+        probes = {min(every // 4, 4) + 1, *range(every // 2, self.horizon, every)}
 
-        def watch(places: Array, loop: Loop, k: int, reach: Reach, last: Relaxation | None) -> None:
+        def watch(places: Array, loop: Loop, k: int, reach: Reach) -> None:
             if k in probes and len(self.axes):
-                blame[places] += _gains(loop, k, reach, last)
+                blame[places] += _gains(loop, k, reach, 2 * every)
                 self.spent += self.cost * len(places) * len(self.axes)
 
         return self._march(np.array(boxes), watch), blame
@@ -147,7 +149,7 @@ def _chosen(short: Array, affordable: float) -> tuple[Array, int]:
     return chosen, max(depth, int(np.log2(_FIRST / max(len(chosen), 1))))
 
 
-def _gains(loop: Loop, k: int, reach: Reach, last: Relaxation | None) -> Array:
+def _gains(loop: Loop, k: int, reach: Reach, steps: int) -> Array:
     """For each cell and axis, how much this sample's errors shrink if that axis is halved."""
     axes, count = loop.problem.axes, len(loop.problem.axes)
     each = np.tile(np.arange(len(loop.cells)), count + 1)
@@ -159,14 +161,19 @@ def _gains(loop: Loop, k: int, reach: Reach, last: Relaxation | None) -> Array:
     i, j = loop.problem.basis.pairs
     G[..., 1 : wide.terms] *= np.c_[factors, factors**2, factors[:, i] * factors[:, j]][:, None]
     narrow = replace(wide, G=G)
-    sample = replace(loop, cells=cells).sample(
-        k, lambda _, form: narrow.enclose(form), last and last.of(each)
-    )
-    errors = np.abs(sample.following[..., loop.fresh :]).sum(axis=2)
-    errors = errors.reshape(count + 1, len(loop.cells), -1)
-    whole = np.where(np.isfinite(errors[0]), errors[0], 2 * np.fmax.reduce(errors, axis=0))
-    gains = (whole - errors[1:]) / (whole + reach.spread)
-    return np.nan_to_num(gains, posinf=0, neginf=0).sum(axis=2).clip(0).T
+    sample = replace(loop, cells=cells).sample(k, lambda _, form: narrow.enclose(form), None)
+    # An error counts for as much as it would move y and u, if the loop stayed as it is now.
+    law, n, tol = loop.law, loop.problem.plant.nstates, loop.problem.tol
+    units = np.r_[tol, _INPUT_SHARE * (law.u_max - law.u_min)][:, None]
+    A, W = sample.following[..., : loop.size], sample.following[..., loop.fresh :]
+    C, effects = sample.watched[:, n : n + len(units), : loop.size] / units, np.zeros(len(each))
+    for _ in range(steps):
+        effects, C = effects + np.abs(C @ W).sum(axis=(1, 2)), C @ A
+    effects = effects.reshape(count + 1, -1)
+    whole = np.where(np.isfinite(effects[0]), effects[0], 2 * np.fmax.reduce(effects, axis=0))
+    gains = np.nan_to_num(whole - effects[1:], posinf=0, neginf=0).clip(0).T
+    # A set that has begun to run away must not outvote the samples at which that began.
+    return gains / (gains.sum(axis=1, keepdims=True) + 1)
 
 
 def _tree(paths: list[tuple[int, ...]]) -> tuple[int, ...]:

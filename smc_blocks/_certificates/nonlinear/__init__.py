@@ -6,7 +6,6 @@ from .constants import Problem
 from .findings import Findings
 from .loop import Loop, move_at
 from .march import MAX_HORIZON, Tubes, Watcher, march, obstacle
-from .relaxation import Relaxation
 from .sets import Reach
 
 __all__ = [
@@ -18,7 +17,6 @@ __all__ = [
     "NonlinearCertificate",
     "Problem",
     "Reach",
-    "Relaxation",
     "Simulated",
     "Tubes",
     "Watcher",

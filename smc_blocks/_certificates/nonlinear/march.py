@@ -9,7 +9,7 @@ from ..._base import Array, Mask
 from ..._laws import Controller
 from .constants import Problem
 from .loop import Loop
-from .relaxation import Enclosure, Relaxation
+from .relaxation import Enclosure
 from .sets import Reach
 from .tail import STRETCHES, between, tail
 
@@ -25,8 +25,8 @@ _SUMS = 5
 _NUMBERS = 600_000
 """Cells are taken in batches whose sets hold about so many numbers."""
 
-Watcher = Callable[[Array, Loop, int, Reach, Relaxation | None], None]
-"""Is shown the cells' places, their loops, the sample, their sets, and the last model."""
+Watcher = Callable[[Array, Loop, int, Reach], None]
+"""Is shown the cells' places, their loops, the sample, and their sets."""
 
 
 class Tubes(NamedTuple):
@@ -113,7 +113,7 @@ def _batch(loop: Loop, places: Array, horizon: int, tubes: Tubes, watcher: Watch
 
     for k in range(checkpoints[-1]):
         if watcher is not None:
-            watcher(places, loop, k, reach, last)
+            watcher(places, loop, k, reach)
         sample = loop.sample(k, bounds, last)
         ends = reach.enclose(sample.watched).ends
         low, high = between(*ends, sample.bulge)
