@@ -19,6 +19,7 @@ import smc_blocks.testing
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
+SERVO = ROOT / "docs/guides/servo.md"
 MANUAL = sorted(ROOT.glob("docs/*.md")) + sorted(ROOT.glob("docs/[!_]*/*.md"))
 PUBLIC = {
     name: getattr(module, name)
@@ -59,8 +60,12 @@ def script(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_readme_runs_in_a_fresh_interpreter(script):
-    script.write_text(code(README), "utf-8")
+def test_the_readme_and_then_its_guide_run_in_a_fresh_interpreter(script):
+    # Both open with the same costly design, which is made only once.
+    readme, guide = (list(filter(None, code(page).splitlines())) for page in (README, SERVO))
+    shared = os.path.commonprefix([readme, guide])
+    assert "servo = design_controller(" in shared
+    script.write_text("\n".join(readme + guide[len(shared) :]), "utf-8")
     environment = os.environ | {"MPLBACKEND": "Agg"}
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -68,7 +73,7 @@ def test_the_readme_runs_in_a_fresh_interpreter(script):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in MANUAL if code(p).strip()], ids=title)
+@pytest.mark.parametrize("page", [p for p in MANUAL if code(p).strip() and p != SERVO], ids=title)
 def test_a_page_runs(page, script):
     script.write_text(code(page), "utf-8")
     runpy.run_path(str(script), run_name="__main__")
