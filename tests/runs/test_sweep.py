@@ -57,6 +57,7 @@ def test_exposes_a_false_certificate(printed):
     assert sweep(VSC(printed.K, certificate=false), 300, seed=0).violations > 1
 
 
+@pytest.mark.slow
 def test_a_users_diagram(designed):
     plain, wired = sweep(designed, 6, seed=1), sweep(designed, 6, seed=1, build=bare)
     np.testing.assert_allclose(wired.times, plain.times, rtol=2e-2)
@@ -82,6 +83,7 @@ def check_executor(controller, executor, **options):
     "make_pool",
     [lambda: ThreadPoolExecutor(2), lambda: ProcessPoolExecutor(2, get_context("spawn"))],
 )
+@pytest.mark.slow
 def test_threads_and_processes(servo_designs, make_pool):
     with make_pool() as pool:
         for block in servo_designs.values():
@@ -90,6 +92,7 @@ def test_threads_and_processes(servo_designs, make_pool):
         check_executor(servo_designs["UVC"].digital(0.01), pool, runs=5)
 
 
+@pytest.mark.slow
 def test_dask(printed):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
