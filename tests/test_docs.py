@@ -63,9 +63,9 @@ def script(tmp_path, monkeypatch):
 def test_the_readme_and_then_its_guide_run_in_a_fresh_interpreter(script):
     # Both open with the same costly design, which is made only once.
     readme, guide = (list(filter(None, code(page).splitlines())) for page in (README, SERVO))
-    shared = os.path.commonprefix([readme, guide])
-    assert "servo = design_controller(" in shared
-    script.write_text("\n".join(readme + guide[len(shared) :]), "utf-8")
+    shared = readme.index("print(servo.certificate)")
+    assert readme[:shared] == guide[:shared]
+    script.write_text("\n".join(readme + guide[shared:]), "utf-8")
     environment = os.environ | {"MPLBACKEND": "Agg"}
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
