@@ -35,7 +35,12 @@ def stiff(a, b):
     return ct.ss([[-1 - a, 1], [0, -900 - 200 * b]], [[0, 1], [900, 0]], [[1, 0]], 0)
 
 
-def pi(period=PERIOD, planned=None):
+def ringing(a, b):
+    """It turns nearly once in a period, so a d that averages to zero still moves it."""
+    return ct.ss([[-1 - a, 23], [-23, -1]], [[0, 0], [1 + b, 20]], [[1, 0]], 0)
+
+
+def pi(period=PERIOD, planned=None, gain=0.6, leak=0.0):
     """With ``planned``, it has a first move, a state that starts from y, and perhaps later ones."""
     step, extra, f = period or 1.0, {}, [1.0] * bool(planned)
     if planned:
@@ -53,7 +58,7 @@ def pi(period=PERIOD, planned=None):
         offset=np.array([0.1]),
         F=np.array([[0, 0, 1, *f]]),
         bias=np.zeros(1),
-        G=step * np.array([[-0.6, 0.6, 0, *(0 * np.array(f))]]),
+        G=step * np.array([[-gain, gain, -leak, *(0 * np.array(f))]]),
         H=np.zeros((1, 1)),
         W=np.zeros((1, 1)),
         drift=np.zeros(1),
@@ -69,9 +74,11 @@ def pi(period=PERIOD, planned=None):
 
 
 class Job:
-    """A PI loop, bounded on the cells that have not been cut."""
+    """A PI loop, bounded on its uncut cells. ``stride`` gives long and even tables."""
 
-    def __init__(self, family, spread, delay=0, lag=0, noise=0, law=None, paired=(), **varying):
+    def __init__(
+        self, family, spread, delay=0, lag=0, noise=0, law=None, paired=(), stride=0, **varying
+    ):
         corners = {*product([-spread, spread], repeat=2)}
         plant, self.law = UncertainSystem([family(*one) for one in sorted(corners)]), law or pi()
         n, self.noise = plant.nstates, [noise] * bool(noise)
@@ -83,6 +90,8 @@ class Job:
         knots = [knot for pulse in analysis.pulses for knot in pulse.knots]
         # The tables end early, so that the runs go on into the tail.
         times = grid(0.75 * SAMPLES * PERIOD / analysis.period, 3, knots)
+        if stride:
+            times = np.arange(0, 3 * SAMPLES, stride)
         self.analysis = analysis = replace(analysis, times=times, paired=paired)
         self.bounds = analysis.bound(analysis.roots()).joined()
         assert self.bounds.stable[0]
@@ -125,6 +134,28 @@ loops = pytest.mark.parametrize("loop", LOOPS.values(), ids=LOOPS)
 @loops
 def test_constant_signals(loop):
     Job(**loop).check_reach("constant")
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [
+        {"family": spring, "spread": 0, "law": pi(gain=1.2), "stride": 8},
+        {"family": spring, "spread": 0.02, "law": pi(gain=1.2), "stride": 8, "paired": (0, 1)},
+        {"family": lag, "spread": 0.2, "law": pi(leak=1.0), "stride": 1},
+        {"family": lag, "spread": 0.3, "law": pi(leak=1.0), "stride": 1, "paired": (0, 1)},
+        {"family": lag, "spread": 0, "law": pi(planned="first"), "stride": 1, "noise": 0.3},
+    ],
+    ids=["bends", "paired bends", "final value", "paired final value", "first measurement"],
+)
+def test_loops_on_which_one_allowance_matters_most(loop):
+    Job(**loop).check_reach("constant")
+
+
+@pytest.mark.parametrize("family", [ringing, direct])
+def test_a_disturbance_that_moves_within_a_period(family):
+    job = Job(family, 0, stride=1, tol=None, law=pi(leak=1.0))
+    job.rigs = job.rigs[:1]
+    job.check_reach("reference", free=(1,))
 
 
 @pytest.mark.slow
@@ -190,3 +221,42 @@ def test_a_cell_that_holds_an_unstable_loop_is_not_stable(gain):
     rig = job.rigs[0]._replace(B=job.rigs[0].B * [gain[1], 1])
     e = simulate(rig, job.law, np.ones((1, 1)), lambda t: np.zeros((2, 1)), 100).values[-40:, 1]
     assert proved == (np.abs(e).max() < 0.01) == (gain[1] == 2)
+
+
+def test_the_final_values_need_their_remainder_and_no_more():
+    job, middle = Job(lag, 0.3, law=pi(leak=1.0)), boxes(SIGNALS)[0][:, None]
+    tube = job.analysis.tube(job.analysis.roots())
+    runs = [simulate(rig, job.law, np.zeros((1, 1)), lambda t: middle, 120) for rig in job.rigs]
+    off = np.abs([run.values[-1, :, 0] - tube.final[0, 0, :3] for run in runs]).max(axis=0)
+    past = off - tube.table.whole_spread[-1, 0, 0, :3]
+    assert past.max() > 0
+    assert (past <= tube.final_remainder[0, 0, :3]).all()
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 6))]
+)
+def test_random_plants_with_two_inputs(seed):
+    rng, both = np.random.default_rng(seed), np.eye(2)
+    mean = np.block([[-2 * np.eye(3), 2 * np.eye(3)], [np.eye(2, 3), np.zeros((2, 3))]])
+    mean += rng.normal(0, 0.15, mean.shape)
+    blocks = mean * (1 + rng.normal(0, 0.02, (3, *mean.shape)))
+    plant = UncertainSystem([ct.ss(M[:3, :3], M[:3, 3:], M[3:, :3], M[3:, 3:]) for M in blocks])
+    law = pi()
+    parts = {name: np.kron(getattr(law, name), both) for name in "SFGHW"}
+    for name in "widths", "offset", "bias", "drift", "u_min", "u_max":
+        parts[name] = np.tile(getattr(law, name), 2)
+    for name in "sensor_labels", "reference_labels", "input_labels", "memory_labels":
+        parts[name] = tuple(getattr(law, name)[0] + k for k in "01")
+    law = replace(law, switching=Relay(100 * both), **parts)
+    start, signals = np.sort(rng.normal(0, 0.3, (2, 3, 2)))
+    task = Task(plant, (2,), Ranges(start), Ranges(signals[:2]), Ranges(signals[2:]), None)
+    delay, slow = [(0, 0.2), (1, 1), (1.8, 2.1)][seed % 3], [(0.1, 0.12), 0][seed % 2]
+    timing = Timing.of(PERIOD, delay, slow, Box(0.01), 2)
+    analysis = analysis_for(Specification(task, np.eye(2, 5, 3)), law, timing, False)
+    bounds, edges = analysis.bound(analysis.roots()).joined(), analysis.times * PERIOD
+    assert bounds.stable[0]
+    for k, rig in enumerate(rigs(plant, PERIOD, timing.delay, timing.lag, 3, seed)):
+        t, low, high = reach(rig, law, start, signals, 40, [0.01] * 2, [(), (2,), (0, 1, 2)][k])
+        assert_within(low, high, *bounds.ranges[0, k, :, :7])
+        assert_in_band(t, low[:, 3:5], high[:, 3:5], edges, *bounds.errors[0, k])
