@@ -43,7 +43,7 @@ class Bounds(NamedTuple):
         def widest(ends: Array) -> Array:
             return np.stack([ends[:, :, 0].min(axis=0), ends[:, :, 1].max(axis=0)], axis=1)[None]
 
-        stable, overshoot = self.stable.all(keepdims=True), self.overshoot.max(keepdims=True)
+        stable, overshoot = np.array([self.stable.all()]), self.overshoot.max(keepdims=True)
         return Bounds(
             stable, widest(self.ranges), widest(self.errors), overshoot, self.influence[:1]
         )

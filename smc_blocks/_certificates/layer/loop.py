@@ -69,7 +69,7 @@ def close(Z: Array, states: int, line: Array, law: Controller, layer: Layer) -> 
     rows = stacked(plant[..., :states, :], shifted, following, plant[..., read.stop :, :], u, s, v)
     last = rows.shape[-2] - v.shape[-2]
     parts = [slice(a, b) for a, b in zip([0, *ends[2:-1]], ends[2:], strict=True)]
-    return Loop(rows, *parts, slice(ends[2], last), slice(last, None))  # type: ignore[call-arg, arg-type]
+    return Loop(rows, *parts, slice(ends[2], last), slice(last, None))  # type: ignore[call-arg]
 
 
 def with_no_hold(plants: Array, n: int, m: int) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ def contracts(M: Array) -> tuple[Array, Mask]:
     """(I - M)^-1 for each matrix with no negative entry, and whether its spectral radius is
     below 1. That is so if M x < x for some x > 0, and the inverse then has no negative entry."""
     identity = np.eye(M.shape[-1])
-    finite = np.isfinite(M).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(M).all(axis=(1, 2)))
     M = np.where(finite[:, None, None], M, 0.0)
     finite &= np.abs(np.linalg.det(identity - M)) > 0
     inverse = np.linalg.inv(identity - M * finite[:, None, None])

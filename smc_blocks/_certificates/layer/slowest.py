@@ -64,7 +64,7 @@ def slowest_run(analysis: Analysis, tol: Array) -> Run:
             np.transpose([np.interp(lags, times, one) for one in impulse[side, :, j].T])
         ).T
     alpha, point = np.eye(1, len(task.plant), hardest % len(task.plant))[0], corners.low[hardest]
-    case = Case(task.plant, alpha, x0, d, r, samples, float(point[DELAY]), float(point[LAG]))
+    case = Case(task.plant, alpha, x0, d, r, samples, float(point[DELAY]), float(point[LAG]))  # type: ignore[arg-type]
     return Run(
         case,
         np.inf if k == len(times) - 1 else float(times[k] * analysis.period * bool(len(outside))),
