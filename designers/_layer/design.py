@@ -7,7 +7,7 @@ from smc_blocks._base import Array, progress, up, warn
 from smc_blocks._certificates import LayerCertificate, layer
 from smc_blocks._laws import Controller
 from smc_blocks._plants import box_around
-from smc_blocks._tuning import GAIN_MARGIN, Goals, Unproved, analysis_for, prove
+from smc_blocks._tuning import GAIN_MARGIN, Goals, TooDear, Unproved, analysis_for, prove
 
 from .._request import Request
 from .._sdp import InfeasibleError
@@ -16,6 +16,9 @@ from .search import Search
 from .tuning import Design
 
 _ATTEMPTS = 4
+_PATIENCE = 2.0
+_DEAREST = (1.2, 1.8)
+"""A design whose proof is likely to take more than this times the usual work is made calmer."""
 _NEARLY = 0.08
 """A design that breaks its constraints by no more than this is worth a proof."""
 _PROOF_ROOM = 1.2
@@ -71,16 +74,21 @@ def _proved(
     search: Search, design: Design, deadline: float | None, attempts: int = _ATTEMPTS
 ) -> LayerCertificate:
     request, kind = search.request, "cells"
-    for attempt in range(attempts):
+    attempt, eased = 0, 0
+    while attempt < attempts:
         design, kind = search.finish(design, _NEARLY)
         if kind:
             break
         try:
             law, aims = _with_loads_limited(search, design), search.aims
             analysis = analysis_for(request.specification, law, request.timing, aims.recovers)
+            goals = Goals(deadline, request.overshoot, patience=_PATIENCE + attempt)
             return prove(
-                analysis, Goals(deadline, request.overshoot, patience=1.2 + attempt / 2), aims.tol
+                analysis, goals, aims.tol, _DEAREST[eased] if eased < len(_DEAREST) else np.inf
             )
+        except TooDear as error:
+            search.calm(design, error.times ** (1 / max(len(error.analysis.paired), 1)))
+            eased += 1
         except Unproved as error:
             kind = (
                 "cells"
@@ -89,7 +97,8 @@ def _proved(
                 if error.kind == "layer"
                 else error.kind
             )
-            search.learn(error)
+            search.learn(error, design)
+            attempt += 1 if error.points is not None else 2
     raise InfeasibleError(f"no controller was found that {_CAUSES[kind]}")
 
 

@@ -26,7 +26,6 @@ _SPARE = {
     "limits": 0.06,
     "x_max": 0.04,
     "overshoot": 0.15,
-    "sensitivity": 0.0,
     "layer": 0.4,
 }
 _MORE_SPARE = {
@@ -35,7 +34,6 @@ _MORE_SPARE = {
     "limits": 0.04,
     "x_max": 0.06,
     "overshoot": 0.2,
-    "sensitivity": 0.15,
 }
 _KINDS = ("noise", "limits", "x_max", "overshoot")
 _SETTLED = 0.02
@@ -46,6 +44,7 @@ _STRONGER = (0.05, 0.15, 0.4, 1.0, 2.5, 6.0, 15.0)
 _LAGS_IN_A_MOVE = 40
 """A continuous design is to stay stable behind a lag of its settling time over this."""
 _FIRST_PLANTS = 4
+_CALMER = (1.15, 1.5)
 _LATER = 1.08
 _SLACK = 0.03
 _STAGES = 12
@@ -307,15 +306,28 @@ class Search:
             if faults[name].max() > nearly and not name.startswith(("soft", "level"))
         ]
 
-    def learn(self, error: Unproved) -> None:
+    def calm(self, design: Design, factor: float) -> None:
+        """Ask for a loop that is less sensitive by about this factor, and so cheaper to prove."""
+        tuning = self.tuning(design, "first")
+        now = tuning.responses(tuning.start[None]).sensitivity[0, tuning.nominal].max()
+        most = min(now, self.aims.sensitivity) / np.clip(factor, *_CALMER)
+        self.aims = replace(self.aims, sensitivity=most)
+
+    def learn(self, error: Unproved, design: Design) -> None:
         """Leave the proof more room, and tune on any plants at which it found the loop to fail."""
-        spare = dict(self.aims.spare)
-        kind = "sensitivity" if error.kind == "stable" else error.kind
-        for name in {kind} | ({"sensitivity"} if error.points is None else set()):
-            spare[name] = spare[name] + _MORE_SPARE[name]
-        self.aims = replace(self.aims, spare=spare)
+        if error.points is None or error.kind == "stable":
+            self.calm(design, _CALMER[0])
+        if error.kind in _MORE_SPARE:
+            more = self.aims.spare[error.kind] + _MORE_SPARE[error.kind]
+            self.aims = replace(self.aims, spare=self.aims.spare | {error.kind: more})
         if error.points is not None and self.request.timing is not None:
-            self.add(error.points)
+            hull, points = error.analysis.hull, error.points.copy()
+            moved = np.tensordot(points[:, : layer.DELAY], hull.directions, 1)
+            plants = np.concatenate([hull.mean + moved, hull.mean - moved])
+            points[:, : layer.DELAY] = layer.Hull.of(
+                plants, self.hull.directions, self.hull.normals
+            ).corners[: len(points)]
+            self.add(points)
 
     def improve(self, design: Design, move: Move, stages: int = _STAGES) -> Design:
         aims, field = self.aims, "settling" if move == "first" else "recovery"

@@ -43,6 +43,8 @@ class Responses(NamedTuple):
     """The response to a step of each entry of the feedforward."""
     sensitivity: Array
     """(controller, plant): the l1 norm of the complementary sensitivity at the actuators."""
+    to_delay: Array
+    """The same for its change from one sample to the next, which is what a delay acts through."""
     decay: Array
     """The slowest rate, per second."""
 
@@ -125,6 +127,7 @@ class Trials(NamedTuple):
             + np.ones((1, path.shape[3] - 1)) @ np.abs(np.diff(path, axis=3))
             + np.abs(path[..., -1:, :])
         )
+        early = path[:, -m:, :, :_FINE, -m:] + final[:, -m:, :, :, -m:]
         f = slice(count, count + feedforward)
         return Responses(
             moved[:, :count],
@@ -132,6 +135,12 @@ class Trials(NamedTuple):
             travel[:, :count],
             moved[:, f] + final[:, f],
             (travel[:, -m:, :, 0, -m:] / model.half).sum(axis=1).max(axis=-1),
+            (
+                np.abs(np.diff(early, 2, axis=3, prepend=0 * early[..., :1, :])).sum(axis=3)
+                / model.half
+            )
+            .sum(axis=1)
+            .max(axis=-1),
             _decay(power) / (steps_taken * grid.step),
         )
 

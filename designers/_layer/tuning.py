@@ -28,8 +28,10 @@ _POINTS = 28
 _FUNNEL = {"first": (1.25, 0.6), "later": (1.4, 0.6)}
 _LOAD_TIME = 2.2
 """A load step must be over in this many settling times, which leaves the proof some of its 3."""
-_SENSITIVITY = (3.0, 10.0)
-"""Above these, the sensitivity is penalised: on the plants, and at the edge of the margins."""
+_AT_MARGINS = 10.0
+"""Above this, the sensitivity is penalised at the edge of the margins."""
+_TO_DELAY = 0.15
+"""The loop gain of the delay's range is penalised above this share of the sensitivity's limit."""
 _DAMPING = (1.0, 0.06)
 """The slowest mode should decay by this many nepers in a settling time; and that aim's weight."""
 _SOFT = 0.25
@@ -66,6 +68,8 @@ class Aims:
     spare: dict[str, float]
     gentle: bool = False
     """Whether the times are fixed, and the least input is sought."""
+    sensitivity: float = 3.0
+    """Above this, the l1 norm of the complementary sensitivity is penalised."""
     steps: bool = True
     """False once it is found that steps on a settled loop cannot be covered."""
 
@@ -333,7 +337,8 @@ class Tuning:
 
         noise = _mixed(named[main].weight[None], found.kicked)[:, 0]
         ripple = noise[:, self.nominal, :, u] / (model.half * MOST_RIPPLE * _RIPPLE_USED)
-        most = np.where(self.nominal, *_SENSITIVITY) * (1 - spare["sensitivity"])
+        most = np.where(self.nominal, aims.sensitivity, _AT_MARGINS)
+        unsure = min(np.ptp(request.timing.delay), 1) / 2 if request.timing else 0
         scalars = {
             "ripple": ripple - 1,
             "soft ripple": _SOFT * ripple / np.sqrt(self.nominal.sum()) / 8,
@@ -343,6 +348,13 @@ class Tuning:
             * (
                 np.arcsinh(_DAMPING[0] * 10)
                 - np.arcsinh(10 * self.time * found.decay[:, self.nominal, None, None])
+            ),
+            "soft delay": _SOFT
+            * np.log(
+                unsure
+                * found.to_delay[:, self.nominal, None, None]
+                / (_TO_DELAY * aims.sensitivity)
+                + _NUDGE
             ),
             "margins": 1
             - np.arcsinh(found.decay / aims.least_decay)[..., None, None] / np.arcsinh(1),

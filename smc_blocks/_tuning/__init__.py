@@ -1,7 +1,17 @@
 """Searches that need no cvxpy. Nothing here has to be trusted: a proof checks what they find."""
 
 from .digital_form import check_undelayed, digital_form
-from .layer import GAIN_MARGIN, Goals, Unproved, analysis_for, grid, hull_for, prove, prove_most
+from .layer import (
+    GAIN_MARGIN,
+    Goals,
+    TooDear,
+    Unproved,
+    analysis_for,
+    grid,
+    hull_for,
+    prove,
+    prove_most,
+)
 from .observer_gains import observer_for
 from .plant import cover_of
 from .sampling import certify_sampling
@@ -11,6 +21,7 @@ from .twisting_proof import digital_twisting
 __all__ = [
     "GAIN_MARGIN",
     "Goals",
+    "TooDear",
     "Unproved",
     "analysis_for",
     "certify_sampling",
