@@ -15,10 +15,10 @@ from .equilibria import check_possible
 from .search import Search
 from .tuning import Design
 
-_ATTEMPTS = 4
-_PATIENCE = 2.0
-_DEAREST = (1.2, 1.8)
-"""A design whose proof is likely to take more than this times the usual work is made calmer."""
+_PATIENCE = (0.8, 1.2, 1.5, 3.0)
+"""The work that each attempt at a proof may take, in times the usual."""
+_DEAREST = (0.5, 1.2, 1.8, np.inf)
+"""A design whose proof is likely to take more than this times the usual work is eased first."""
 _NEARLY = 0.08
 """A design that breaks its constraints by no more than this is worth a proof."""
 _PROOF_ROOM = 1.2
@@ -71,7 +71,7 @@ def _gentlest(search: Search, deadline: float) -> LayerCertificate | None:
 
 
 def _proved(
-    search: Search, design: Design, deadline: float | None, attempts: int = _ATTEMPTS
+    search: Search, design: Design, deadline: float | None, attempts: int = len(_PATIENCE)
 ) -> LayerCertificate:
     request, kind = search.request, "cells"
     attempt, eased = 0, 0
@@ -82,12 +82,13 @@ def _proved(
         try:
             law, aims = _with_loads_limited(search, design), search.aims
             analysis = analysis_for(request.specification, law, request.timing, aims.recovers)
-            goals = Goals(deadline, request.overshoot, patience=_PATIENCE + attempt)
-            return prove(
-                analysis, goals, aims.tol, _DEAREST[eased] if eased < len(_DEAREST) else np.inf
-            )
+            goals = Goals(deadline, request.overshoot, patience=_PATIENCE[attempt])
+            return prove(analysis, goals, aims.tol, _DEAREST[eased])
         except TooDear as error:
-            search.calm(design, error.times ** (1 / max(len(error.analysis.paired), 1)))
+            if eased == 0:
+                search.spare("limits")
+            if (over := error.times * _DEAREST[eased] / _DEAREST[1]) > 1:
+                search.calm(design, over ** (1 / max(len(error.analysis.paired), 1)))
             eased += 1
         except Unproved as error:
             kind = (
@@ -98,7 +99,7 @@ def _proved(
                 else error.kind
             )
             search.learn(error, design)
-            attempt += 1 if error.points is not None else 2
+            attempt += 1
     raise InfeasibleError(f"no controller was found that {_CAUSES[kind]}")
 
 

@@ -23,7 +23,7 @@ from .tuning import Aims, Block, Design, Move, Tuning
 
 _SPARE = {
     "tol": 0.03,
-    "limits": 0.06,
+    "limits": 0.011,
     "x_max": 0.04,
     "overshoot": 0.15,
     "layer": 0.4,
@@ -31,7 +31,7 @@ _SPARE = {
 _MORE_SPARE = {
     "layer": 1.0,
     "tol": 0.12,
-    "limits": 0.04,
+    "limits": 0.05,
     "x_max": 0.06,
     "overshoot": 0.2,
 }
@@ -61,8 +61,10 @@ class Search:
         model, task = self.model, request.task
         self.hull = hull_for(layer.open_loop(request.specification), task.n + model.m)
         first_error, tol = self._first_error(), request.specification.tol
+        # The more directions the polytope has, the more a cell's bounds pass its worst plant.
+        spare = _SPARE | {"limits": _SPARE["limits"] * (1 + min(len(self.hull.directions), 7))}
         self.aims = Aims(
-            model, _SETTLED * first_error if tol is None else tol, first_error, 1.0, dict(_SPARE)
+            model, _SETTLED * first_error if tol is None else tol, first_error, 1.0, spare
         )
         self.paces = paces(
             model, first_error, self.aims.tol, self.aims.recovers and not self.aims.planned[1]
@@ -313,13 +315,17 @@ class Search:
         most = min(now, self.aims.sensitivity) / np.clip(factor, *_CALMER)
         self.aims = replace(self.aims, sensitivity=most)
 
+    def spare(self, kind: str) -> None:
+        """Leave the proof more room in this kind of constraint."""
+        spare = self.aims.spare
+        self.aims = replace(self.aims, spare=spare | {kind: spare[kind] + _MORE_SPARE[kind]})
+
     def learn(self, error: Unproved, design: Design) -> None:
         """Leave the proof more room, and tune on any plants at which it found the loop to fail."""
         if error.points is None or error.kind == "stable":
             self.calm(design, _CALMER[0])
         if error.kind in _MORE_SPARE:
-            more = self.aims.spare[error.kind] + _MORE_SPARE[error.kind]
-            self.aims = replace(self.aims, spare=self.aims.spare | {error.kind: more})
+            self.spare(error.kind)
         if error.points is not None and self.request.timing is not None:
             hull, points = error.analysis.hull, error.points.copy()
             moved = np.tensordot(points[:, : layer.DELAY], hull.directions, 1)
