@@ -1,5 +1,7 @@
 """Search for a controller, prove it, and search again with more to spare if the proof fails."""
 
+import logging
+
 import numpy as np
 from scipy.linalg import expm
 
@@ -25,6 +27,8 @@ _PROOF_ROOM = 1.2
 """A deadline is designed for as this much sooner."""
 _RECOVERY = 3
 _ALONE_POINTS = 64
+
+_log = logging.getLogger(__name__)
 
 _CAUSES = {
     "stable": "keeps every plant stable. Sample faster, shorten the delay or narrow the bounds",
@@ -91,6 +95,7 @@ def _proved(
                 search.calm(design, over ** (1 / max(len(error.analysis.paired), 1)))
             eased += 1
         except Unproved as error:
+            _log.debug("%s", error)
             kind = (
                 "cells"
                 if error.points is None

@@ -19,7 +19,7 @@ from .descent import descend
 from .model import Gains, Model
 from .riccati import Pace, feedback, observers, paces
 from .trials import Trials
-from .tuning import Aims, Block, Design, Move, Tuning
+from .tuning import KNOTS, Aims, Block, Design, Move, Tuning
 
 _SPARE = {
     "tol": 0.03,
@@ -45,6 +45,9 @@ _LAGS_IN_A_MOVE = 40
 """A continuous design is to stay stable behind a lag of its settling time over this."""
 _FIRST_PLANTS = 4
 _CALMER = (1.15, 1.5)
+_SLOWER_TRIES = 4
+_REFIT = 1.15
+_MORE_KNOTS = 2.5
 _LATER = 1.08
 _SLACK = 0.03
 _STAGES = 12
@@ -285,11 +288,14 @@ class Search:
             return design, ""
         # Later moves begin as the first one, made slower. They stay so where r has no range.
         stretched = Pulse(design.first.table[..., : len(self.aims.stride)], design.first.spacing)
-        design = design._replace(later=stretched, recovery=1.5 * design.settling)
+        design = design._replace(later=stretched, recovery=2 * design.settling)
         if self.request.task.r[1].any():
             design = self.improve(design, "later")
-            if {*self._broken(design, "later", nearly / 2)} - {"tol", "tol, later"}:
-                self.aims = replace(self.aims, steps=False)
+            for _ in range(_SLOWER_TRIES):
+                if not {*self._broken(design, "later", nearly / 3)} - {"tol", "tol, later"}:
+                    return design, ""
+                design = self.improve(design._replace(recovery=_REGRID * design.recovery), "later", 3)
+            self.aims = replace(self.aims, steps=False)
         return design, ""
 
     def _without_edges(self) -> tuple[Mask, None]:
@@ -340,11 +346,11 @@ class Search:
         fitted, latest = 0.0, _LATER
         for stage in range(stages):
             time = getattr(design, field)
-            if (pulse := getattr(design, move)) and not 1 / 1.15 < fitted / time < 1.15:
-                design, fitted = (
-                    design._replace(**{move: aims.refitted(pulse, pulse.table.shape[2], time)}),
-                    time,
-                )
+            if (pulse := getattr(design, move)) and not 1 / _REFIT < fitted / time < _REFIT:
+                # A later move has knots as close as the first's, so that it can be made of such moves.
+                knots = round(KNOTS * np.clip(time / design.settling, 1, _MORE_KNOTS))
+                pulse, fitted = aims.refitted(pulse, pulse.table.shape[2], time, knots), time
+                design = design._replace(**{move: pulse})
             tuning = self.tuning(design, move, latest=latest)
             point, stalled = descend(tuning, tuning.start, min(_STEPS, 5 + 3 * stage), _REGRID)
             design = tuning.design_at(point.x, point.slot)

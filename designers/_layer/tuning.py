@@ -18,12 +18,12 @@ from .trials import Grid, Responses, Trials, pulsed, shapes_of
 MOST_RIPPLE = 0.25
 """Noise may swing an input by this share of its range."""
 _RIPPLE_USED = 0.96
-_KNOTS = 16
+KNOTS = 16
 _PULSE = 1.4
 """A feedforward lasts about this many settling times."""
 _HORIZON = 6
-_COUNT = (64, 256)
-_POINTS = 28
+_COUNT = (64, 288)
+_POINTS = 34
 """A settling time has from this many steps of the grid to twice as many, or else every sample."""
 _FUNNEL = {"first": (1.25, 0.6), "later": (1.4, 0.6)}
 _LOAD_TIME = 2.2
@@ -106,15 +106,13 @@ class Aims:
         stride = 2 ** max(int(np.log2(time / period / _POINTS)), 0)
         return Grid(period, stride, int(np.clip(_HORIZON * time / period / stride, *_COUNT)))
 
-    def refitted(self, pulse: Pulse | None, amplitudes: int, time: float) -> Pulse:
-        """Much the same feedforward, on knots that suit this settling time."""
+    def refitted(self, pulse: Pulse | None, amplitudes: int, time: float, knots: int = KNOTS) -> Pulse:
+        """Much the same feedforward, on about so many knots that suit this settling time."""
         grid = self.grid(time)
         steps = _PULSE * time / grid.step
-        spacing = max(round(steps / _KNOTS), 1)
-        knots = spacing * grid.stride * np.arange(max(round(steps / spacing), 3))
-        table = (
-            np.zeros((len(knots), self.model.m, amplitudes)) if pulse is None else pulse.at(knots)
-        )
+        spacing = max(round(steps / knots), 1)
+        times = spacing * grid.stride * np.arange(max(round(steps / spacing), 3))
+        table = np.zeros((len(times), self.model.m, amplitudes)) if pulse is None else pulse.at(times)
         return Pulse(table, spacing * grid.stride)
 
 

@@ -20,6 +20,7 @@ _LOWER = 0.8
 _WORTH_TRYING = 0.25
 _SMALL = 0.2
 _PROBES = 6
+_DRAWS = 1000
 
 
 def loop_gains(analysis: Analysis) -> Array:
@@ -45,8 +46,14 @@ def likely_cells(gains: Array) -> float:
 
 def likely_work(analysis: Analysis) -> float:
     """A guess at the work of a proof, as a share of the usual."""
-    each = analysis.work(analysis.roots()).sum()
-    return float(_OVERHEAD * likely_cells(loop_gains(analysis)) * each / _WORK)
+    roots, hull, gains = analysis.roots(), analysis.hull, loop_gains(analysis)
+    # Only the cells that touch the hull count.
+    low, high = roots.low[0, :DELAY], roots.high[0, :DELAY]
+    half = (high - low) / 2 * likely_widths(gains)[:DELAY]
+    middles = low + half + np.random.default_rng(0).random((_DRAWS, len(low))) * (high - low - 2 * half)
+    touch = (middles @ hull.normals.T - np.abs(hull.normals) @ half <= hull.offsets).all(axis=1)
+    cells = likely_cells(gains) * (touch.sum() + 1) / _DRAWS
+    return float(_OVERHEAD * cells * analysis.work(roots).sum() / _WORK)
 
 
 class Refinement:
