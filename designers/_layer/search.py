@@ -49,6 +49,8 @@ _SLOWER_TRIES = 4
 _REFIT = 1.15
 _MORE_KNOTS = 2.5
 _LATER = 1.08
+_EVERYWHERE = {"soft ripple", "soft damping"}
+"""These aims press on nearly every plant."""
 _SLACK = 0.03
 _STAGES = 12
 _STEPS = 20
@@ -181,6 +183,7 @@ class Search:
             distance = np.minimum(distance, np.linalg.norm(places - places[apart[-1]], axis=1))
         self.chosen: dict[Move, list[int]] = {"first": apart, "later": apart.copy()}
         self._all: Trials | None = None
+        self._dropped: set[int] = set()
 
     @property
     def places(self) -> Array:
@@ -244,16 +247,12 @@ class Search:
                 unlike = np.abs(self.places[worse] - self.places[chosen[-1]]).sum(axis=1)
                 chosen.append(int(worse[(unlike * excess[worse]).argmax()]))
         grown = len(chosen) > count
-        # Plants that are far from breaking anything only cost time.
-        slack = np.max(
-            [one for name, one in faults.items() if name not in ("soft ripple", "soft damping")],
-            axis=0,
-        )
-        chosen[:] = [
-            k
-            for rank, k in enumerate(sorted(chosen, key=lambda k: -slack[k]))
-            if slack[k] > -_SLACK or rank < _FIRST_PLANTS
-        ]
+        # Plants that are far from breaking anything only cost time. None is dropped twice.
+        slack = np.max([faults[name] for name in faults.keys() - _EVERYWHERE], axis=0)
+        idle = sorted(chosen, key=lambda k: -slack[k])[_FIRST_PLANTS:] if move == "first" else []
+        idle = [k for k in idle if slack[k] < -_SLACK and k not in self._dropped]
+        self._dropped.update(idle)
+        chosen[:] = [k for k in chosen if k not in idle]
         if not self.nominal[chosen].any():
             chosen.append(0)
         return grown
@@ -294,7 +293,9 @@ class Search:
             for _ in range(_SLOWER_TRIES):
                 if not {*self._broken(design, "later", nearly / 3)} - {"tol", "tol, later"}:
                     return design, ""
-                design = self.improve(design._replace(recovery=_REGRID * design.recovery), "later", 3)
+                design = self.improve(
+                    design._replace(recovery=_REGRID * design.recovery), "later", 3
+                )
             self.aims = replace(self.aims, steps=False)
         return design, ""
 

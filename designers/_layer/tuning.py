@@ -106,13 +106,17 @@ class Aims:
         stride = 2 ** max(int(np.log2(time / period / _POINTS)), 0)
         return Grid(period, stride, int(np.clip(_HORIZON * time / period / stride, *_COUNT)))
 
-    def refitted(self, pulse: Pulse | None, amplitudes: int, time: float, knots: int = KNOTS) -> Pulse:
+    def refitted(
+        self, pulse: Pulse | None, amplitudes: int, time: float, knots: int = KNOTS
+    ) -> Pulse:
         """Much the same feedforward, on about so many knots that suit this settling time."""
         grid = self.grid(time)
         steps = _PULSE * time / grid.step
         spacing = max(round(steps / knots), 1)
         times = spacing * grid.stride * np.arange(max(round(steps / spacing), 3))
-        table = np.zeros((len(times), self.model.m, amplitudes)) if pulse is None else pulse.at(times)
+        table = (
+            np.zeros((len(times), self.model.m, amplitudes)) if pulse is None else pulse.at(times)
+        )
         return Pulse(table, spacing * grid.stride)
 
 

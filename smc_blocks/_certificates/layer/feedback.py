@@ -56,6 +56,7 @@ class Centre(NamedTuple):
     """p = (sum_alpha delta^alpha M_alpha + E) v, on all of v. M_0 is zero."""
     E: Array
     blame: Array
+    curvatures: Array
     between: Array
     wobble: Array
     wobble_between: Array
@@ -108,6 +109,7 @@ class Centre(NamedTuple):
             Z.terms[:, :, uncertain] * (np.arange(Z.monomials.count) > 0)[:, None, None],
             Z.rest[:, uncertain],
             sampled.blame[:, :, uncertain][..., moving],
+            sampled.curvatures,
             sampled.between[..., moving],
             wobble[:, uncertain],
             wobble_between,
@@ -171,13 +173,7 @@ class Feedback(NamedTuple):
         H_q = transposed(H.sum(axis=1))[:, centre.signals :]
         inverse, stable = contracts(J @ H_q)
 
-        pi, weight = (_perron(np.nan_to_num(one)) for one in (J @ H_q, transposed(J @ H_q)))
-        q = (H_q @ pi[..., None])[..., 0]
-        others, wide = _REST_COUNTS * centre.blame, list(centre.monomials.coordinates)
-        others[:, wide] += rest[:, linear][..., moving]
-        gains = np.einsum("ki,kcij,kj->kc", weight[:, :rows], others, q[:, :size])
-        gains[:, wide] += weight[:, rows:] * q[:, size:]
-        gains = np.nan_to_num(gains / (weight * pi).sum(axis=1, keepdims=True), posinf=0)
+        gains = _shared_out(centre, J, H_q, rest[:, linear][..., moving])
         return cls(centre, inputs, outputs, G, J, H, inverse, stable, rest, gains)
 
     def take(self, cells: Mask) -> "Feedback":
@@ -210,6 +206,22 @@ def _uncorrelated(A: Array, moves: Array, horizon: int) -> Array:
     values, vectors = np.linalg.eigh(P)
     P = vectors * np.maximum(values, _UNEXPLAINED)[:, None] @ transposed(vectors)
     return size * np.linalg.cholesky(P)
+
+
+def _shared_out(centre: Centre, J: Array, H_q: Array, rests: Array) -> Array:
+    """Each coordinate's part of the loop gain. E is blamed on those that are widest."""
+    (rows, size), wide = rests.shape[2:], list(centre.monomials.coordinates)
+    pi, weight = (_perron(np.nan_to_num(one)) for one in (J @ H_q, transposed(J @ H_q)))
+    q = (H_q @ pi[..., None])[..., 0] / (weight * pi).sum(axis=1, keepdims=True)
+    unblamed = np.maximum(centre.E[..., centre.moving] - centre.blame.sum(axis=1), 0)
+    own, blamed, others = (
+        np.einsum("ki,kcij,kj->kc", weight[:, :rows], one, q[:, :size])
+        for one in (rests, centre.blame, unblamed[:, None])
+    )
+    gains = np.zeros(blamed.shape)
+    gains[:, wide] = own + weight[:, rows:] * q[:, size:]
+    blamed += others * shares(gains + _REST_COUNTS * centre.curvatures)
+    return np.nan_to_num(gains + _REST_COUNTS * blamed, posinf=0)
 
 
 def _perron(M: Array) -> Array:

@@ -37,7 +37,9 @@ class Sampled(NamedTuple):
     wobble: Array
     """If w moves within the period, each row is off by at most this times how far it moves."""
     blame: Array
-    """Roughly, the part of Z's rest that is due to each coordinate. It only guides the search."""
+    """For the search: the parts of Z's rest that are due to the delay and to the lag."""
+    curvatures: Array
+    """For the search: how far each coordinate moves the plant's modes."""
 
 
 def sample(
@@ -96,7 +98,7 @@ def sample(
         + plants.between(read, own @ now)
     )
     moved = D @ now + (held.shifted(-identity).bound / 4 + 2 * D) @ np.abs(change)
-    blame = _curvatures(X.scaled(period), count)[..., None, None] * Z.rest[:, None]
+    blame = np.zeros((len(T), count, *Z.rest.shape[1:]))
     blame[:, DELAY] += following @ np.maximum(late.rest - held.rest, 0) @ np.abs(change)
     if lags:
         pushed = (shortest == 0) * longest * (x.T @ x @ (identity + W) @ x.T @ x @ X.bound @ on_lam)
@@ -115,7 +117,8 @@ def sample(
     )
     drift = period * W[:, :states, :n] @ on_w[:, :n]
     stray = watched[..., :n] @ (period * on_w[:, :n] + 2 * drift[:, :n])
-    return Sampled(Z, between, np.concatenate([drift, on_w[:, n : n + sensors], stray], 1), blame)
+    wobble = np.concatenate([drift, on_w[:, n : n + sensors], stray], axis=1)
+    return Sampled(Z, between, wobble, blame, _curvatures(X.scaled(period), count))
 
 
 def _fast_apart(X: Array) -> Array:
@@ -137,12 +140,12 @@ def _fast_apart(X: Array) -> Array:
 
 
 def _curvatures(X: Quadratic, count: int) -> Array:
-    """Each coordinate's share of the change in the modes of X, which is what curves exp(X)."""
+    """How far each coordinate moves the modes of X, which is what curves exp(X)."""
     resolvent = np.linalg.pinv(np.eye(X.rest.shape[1]) - X.centre, 0)
     moves = np.zeros((len(X.rest), count))
     linear = X.terms[:, X.monomials.linear]
     moves[:, X.monomials.coordinates] = np.abs(np.einsum("kij,kcji->kc", resolvent, linear))
-    return moves / np.maximum(moves.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    return moves
 
 
 def _plants(hull: Hull, cells: Cells, monomials: Monomials, driven: slice) -> Quadratic:

@@ -50,7 +50,9 @@ def likely_work(analysis: Analysis) -> float:
     # Only the cells that touch the hull count.
     low, high = roots.low[0, :DELAY], roots.high[0, :DELAY]
     half = (high - low) / 2 * likely_widths(gains)[:DELAY]
-    middles = low + half + np.random.default_rng(0).random((_DRAWS, len(low))) * (high - low - 2 * half)
+    middles = (
+        low + half + np.random.default_rng(0).random((_DRAWS, len(low))) * (high - low - 2 * half)
+    )
     touch = (middles @ hull.normals.T - np.abs(hull.normals) @ half <= hull.offsets).all(axis=1)
     cells = likely_cells(gains) * (touch.sum() + 1) / _DRAWS
     return float(_OVERHEAD * cells * analysis.work(roots).sum() / _WORK)
