@@ -85,15 +85,17 @@ def evaluate(problem: Problem, x: Array) -> Point:
     return Point(x, rows, np.nan_to_num(merits, nan=np.inf, posinf=np.inf))
 
 
-def descend(problem: Problem, x: Array, steps: int, reach: float) -> tuple[Point, bool]:
+def descend(
+    problem: Problem, x: Array, steps: int, reach: float, hasten: bool
+) -> tuple[Point, bool]:
     """At most so many steps, or until the slot has come forward by the factor ``reach``.
 
-    The steps aim at a slot somewhat sooner than the best so far, and at a nearer one whenever they
+    If they are to ``hasten``, the steps aim at a slot somewhat sooner than the best so far, and at a nearer one whenever they
     stop gaining. Also says whether they stopped gaining at the best slot itself.
     """
     best = now = evaluate(problem, x)
     soonest = int(np.isfinite(problem.prices).argmax())
-    damping, lead = 1.0, _LEAD
+    damping, lead = 1.0, _LEAD * hasten
 
     def aim() -> int:
         return max(
@@ -101,7 +103,7 @@ def descend(problem: Problem, x: Array, steps: int, reach: float) -> tuple[Point
             soonest,
         )
 
-    slot = aim()
+    slot = aim() if hasten else min(best.slot, problem.slot)
     for _ in range(steps if np.isfinite(now.merit) else 0):
         before = now.merits[slot]
         now, damping = _step(problem, now, slot, damping)
@@ -112,7 +114,7 @@ def descend(problem: Problem, x: Array, steps: int, reach: float) -> tuple[Point
         if best.slot <= slot and lead and slot > soonest:
             slot = aim()
         elif gained < max(_SMALL_GAIN, _SLOW * penalty * (best.slot > slot)):
-            if not lead or slot >= best.slot:
+            if slot == best.slot:
                 return best, True
             lead = lead / 3 if best.slot - slot > 2 else 0.0
             slot, damping = aim(), min(damping, 1.0)

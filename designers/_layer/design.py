@@ -19,7 +19,7 @@ from .tuning import Design
 
 _PATIENCE = (0.8, 1.2, 1.5, 3.0)
 """The work that each attempt at a proof may take, in times the usual."""
-_DEAREST = (0.5, 1.2, 1.8, np.inf)
+_DEAREST = (0.5, 1.2, np.inf)
 """A design whose proof is likely to take more than this times the usual work is eased first."""
 _NEARLY = 0.08
 """A design that breaks its constraints by no more than this is worth a proof."""
@@ -80,7 +80,7 @@ def _proved(
     request, kind = search.request, "cells"
     attempt, eased = 0, 0
     while attempt < attempts:
-        design, kind = search.finish(design, _NEARLY)
+        design, kind = search.finish(design, _NEARLY, again=bool(attempt or eased))
         if kind:
             break
         try:

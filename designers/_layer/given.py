@@ -54,7 +54,7 @@ def _refusal(request: Request, law: Controller, error: Unproved, tol: Array) -> 
         case, what = failure
         return InfeasibleError(
             f"controller fails: {what}, with u clipped to its limits. To repeat that run, call "
-            "simulate(error.controller, error.counterexample, T) repeats",
+            "simulate(error.controller, error.counterexample, T) with a long enough T",
             counterexample=case,
             controller=SlidingController(law),
         )

@@ -52,7 +52,8 @@ _LATER = 1.08
 _EVERYWHERE = {"soft ripple", "soft damping"}
 """These aims press on nearly every plant."""
 _SLACK = 0.03
-_STAGES = 12
+_STAGES: dict[Move, int] = {"first": 8, "later": 3}
+_MENDING = 8
 _STEPS = 20
 _REGRID = 1.35
 _log = logging.getLogger(__name__)
@@ -257,13 +258,13 @@ class Search:
             chosen.append(0)
         return grown
 
-    def finish(self, design: Design, nearly: float) -> tuple[Design, str]:
+    def finish(self, design: Design, nearly: float, again: bool = False) -> tuple[Design, str]:
         """The design with both its moves tuned, and the kind of constraint that it breaks, if any.
 
         What a careful engineer would ask for besides the task is given up before the task is.
         """
         while True:
-            design = self.improve(design, "first")
+            design = self.improve(design, "first", 0 if again else _STAGES["first"])
             broken = self._broken(design, "first", nearly)
             faults = self.faults(design, "first")
             at_edges = max(
@@ -289,7 +290,7 @@ class Search:
         stretched = Pulse(design.first.table[..., : len(self.aims.stride)], design.first.spacing)
         design = design._replace(later=stretched, recovery=2 * design.settling)
         if self.request.task.r[1].any():
-            design = self.improve(design, "later")
+            design = self.improve(design, "later", _STAGES["later"])
             for _ in range(_SLOWER_TRIES):
                 if not {*self._broken(design, "later", nearly / 3)} - {"tol", "tol, later"}:
                     return design, ""
@@ -342,10 +343,11 @@ class Search:
             ).corners[: len(points)]
             self.add(points)
 
-    def improve(self, design: Design, move: Move, stages: int = _STAGES) -> Design:
+    def improve(self, design: Design, move: Move, stages: int) -> Design:
+        """So many stages that seek a sooner time, and then those that only mend what is broken."""
         aims, field = self.aims, "settling" if move == "first" else "recovery"
         fitted, latest = 0.0, _LATER
-        for stage in range(stages):
+        for stage in range(stages + _MENDING):
             time = getattr(design, field)
             if (pulse := getattr(design, move)) and not 1 / _REFIT < fitted / time < _REFIT:
                 # A later move has knots as close as the first's, so that it can be made of such moves.
@@ -353,14 +355,24 @@ class Search:
                 pulse, fitted = aims.refitted(pulse, pulse.table.shape[2], time, knots), time
                 design = design._replace(**{move: pulse})
             tuning = self.tuning(design, move, latest=latest)
-            point, stalled = descend(tuning, tuning.start, min(_STEPS, 5 + 3 * stage), _REGRID)
+            point, stalled = descend(
+                tuning,
+                tuning.start,
+                min(_STEPS, 5 + 3 * stage) if stage < stages else _STEPS // 2,
+                _REGRID,
+                stage < stages,
+            )
             design = tuning.design_at(point.x, point.slot)
             self._tick()
             # The time is put off in small steps, unless it proves to be far too soon.
             pressed = point.slot == len(tuning.prices) - 1 and not aims.gentle
             latest = min(latest**2, 2.0) if pressed else _LATER
             widened = self.widen(design, move) or pressed
-            if stalled and not widened and 1 / 1.1 < getattr(design, field) / time < 1.1:
+            if (
+                (stalled or stage >= stages)
+                and not widened
+                and 1 / 1.1 < getattr(design, field) / time < 1.1
+            ):
                 break
         return design
 

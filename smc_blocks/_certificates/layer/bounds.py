@@ -19,6 +19,7 @@ from .scenarios import Scenarios, scenarios
 from .tube import Tube
 
 _BATCH_WORK = 3e7
+_LEAST_WORK = 3e5
 _PRODUCT_SPEED = 40
 """A matrix product does about so many steps in the time that other arithmetic does one."""
 _NO_LAG = 1e-6
@@ -131,7 +132,7 @@ class Analysis:
             * len(self.scenarios.columns.x)
             * (cells.low.shape[1] + len(self.paired) ** 2)
         )
-        return (
+        return _LEAST_WORK + (
             entries
             * (order + self.hull.mean.shape[1] + self.signals[-1].stop)
             * (1 + order / _PRODUCT_SPEED)

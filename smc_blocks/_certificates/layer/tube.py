@@ -56,7 +56,9 @@ class Tube:
         tails[:, :, self.v.stop :, rows:] = monomials.dropped[:, monomials.linear, None] * np.eye(
             linear
         )
-        cause = np.abs(final).reshape(*final.shape[:2], -1) @ tails.reshape(cells, -1, J.shape[1])
+        cause = np.abs(final).reshape(*final.shape[:2], -1) @ tails.reshape(
+            cells, final[0, 0].size, -1
+        )
         steady = np.delete(on_v[:, 0], moving, 2) @ np.delete(
             np.abs(centre.v[..., w] @ columns.w.T), moving, 1
         )

@@ -18,6 +18,9 @@ from .refinement import Refinement, likely_work
 
 _PATIENCE = 0.5
 """After this share of the usual work, claims may be twice as loose, and ever more so."""
+_LOOSE = 0.45
+"""But no looser than this, while there is any work left."""
+_MOST_WORK = 4.0
 _LOOSEST = 0.6
 """A round cuts the cells that are this share as loose as the loosest, or looser."""
 _CHEAP = 0.02
@@ -53,9 +56,8 @@ def prove(
             excess = broken = goals.broken(analysis, tol, search.bounds).max(axis=1)
             if broken.max() <= 0 and goals.tight:
                 loose = np.minimum(looseness(analysis, tol, search.bounds, seen), 1 / TIGHT)
-                excess = loose - max(
-                    TIGHT * (1 + (search.spent / _PATIENCE) ** 2), _LOOSEST * loose.max()
-                )
+                wanted = min(TIGHT * (1 + (search.spent / _PATIENCE) ** 2), _LOOSE)
+                excess = loose - max(wanted, _LOOSEST * loose.max())
             bad = excess > 0
             _log.debug(
                 "%d cells, %d unproved, %d to cut by %.2f, work %.2f",
@@ -65,7 +67,9 @@ def prove(
                 excess.max(),
                 search.spent,
             )
-            if not (bad.any() and search.affords(bad, goals.patience)):
+            if not (
+                bad.any() and search.affords(bad, min(max(goals.patience, 2 * likely), _MOST_WORK))
+            ):
                 break
             # A plant between the corners may be worse than any of them.
             probes = search.centres(
