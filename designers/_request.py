@@ -41,6 +41,10 @@ class Request:
         return self.specification.task
 
     @property
+    def period(self) -> float | None:
+        return None if self.timing is None else self.timing.period
+
+    @property
     def labels(self) -> dict[str, Any]:
         """The names of a ``Controller``'s signals."""
         task = self.task

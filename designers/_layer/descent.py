@@ -90,8 +90,8 @@ def descend(
 ) -> tuple[Point, bool]:
     """At most so many steps, or until the slot has come forward by the factor ``reach``.
 
-    If they are to ``hasten``, the steps aim at a slot somewhat sooner than the best so far, and at a nearer one whenever they
-    stop gaining. Also says whether they stopped gaining at the best slot itself.
+    If they are to ``hasten``, the steps aim at a slot somewhat sooner than the best so far, and at
+    a nearer one whenever they stop gaining. Also says whether they stopped at the best slot itself.
     """
     best = now = evaluate(problem, x)
     soonest = int(np.isfinite(problem.prices).argmax())

@@ -21,8 +21,9 @@ _PATIENCE = (0.8, 1.2, 1.5, 3.0)
 """The work that each attempt at a proof may take, in times the usual."""
 _DEAREST = (0.5, 1.2, np.inf)
 """A design whose proof is likely to take more than this times the usual work is eased first."""
-_NEARLY = 0.08
-"""A design that breaks its constraints by no more than this is worth a proof."""
+_MORE_SPARE = {"layer": 1.0, "tol": 0.12, "limits": 0.04, "x_max": 0.05, "overshoot": 0.2}
+"""What a failed proof adds to the room that the next design leaves it."""
+_UNSEEN = 0.05
 _PROOF_ROOM = 1.2
 """A deadline is designed for as this much sooner."""
 _RECOVERY = 3
@@ -78,54 +79,66 @@ def _proved(
     search: Search, design: Design, deadline: float | None, attempts: int = len(_PATIENCE)
 ) -> LayerCertificate:
     request, kind = search.request, "cells"
-    attempt, eased = 0, 0
+    attempt, eased, again = 0, 0, False
     while attempt < attempts:
-        design, kind = search.finish(design, _NEARLY, again=bool(attempt or eased))
+        design, kind = search.finish(design, again)
         if kind:
             break
         try:
-            law, aims = _with_loads_limited(search, design), search.aims
-            analysis = analysis_for(request.specification, law, request.timing, aims.recovers)
+            law, final = _finished(search, design)
+            # The tuning sees only the samples. What the proof adds between them must be left free.
+            more, first, again = final - search.final_error(design), not again, True
+            if first and _UNSEEN < more < 1 - final:
+                search.spare("tol", more)
+                continue
+            analysis = analysis_for(
+                request.specification, law, request.timing, search.aims.recovers
+            )
             goals = Goals(deadline, request.overshoot, patience=_PATIENCE[attempt])
-            return prove(analysis, goals, aims.tol, _DEAREST[eased])
+            return prove(analysis, goals, search.aims.tol, _DEAREST[eased])
         except TooDear as error:
             if eased == 0:
-                search.spare("limits")
+                search.spare("limits", _MORE_SPARE["limits"])
             if (over := error.times * _DEAREST[eased] / _DEAREST[1]) > 1:
                 search.calm(design, over ** (1 / max(len(error.analysis.paired), 1)))
             eased += 1
         except Unproved as error:
             _log.debug("%s", error)
-            kind = (
-                "cells"
-                if error.points is None
-                else "limits"
-                if error.kind == "layer"
-                else error.kind
+            kind, attempt, again = (
+                error.kind if error.points is not None else "cells",
+                attempt + 1,
+                True,
             )
-            search.learn(error, design)
-            attempt += 1
-    raise InfeasibleError(f"no controller was found that {_CAUSES[kind]}")
+            if kind in ("cells", "stable"):
+                search.calm(design, 1)
+            if error.kind in _MORE_SPARE:
+                search.spare(error.kind, _MORE_SPARE[error.kind])
+            if error.points is not None and request.timing is not None:
+                search.samples.add(error.analysis.hull, error.points)
+    raise InfeasibleError(f"no controller was found that {_CAUSES.get(kind, _CAUSES['limits'])}")
 
 
-def _with_loads_limited(search: Search, design: Design) -> Controller:
-    """The estimates of the loads may go somewhat past what any corner needs, and no further.
+def _finished(search: Search, design: Design) -> tuple[Controller, float]:
+    """The controller, and its final error on the hardest plants as a share of the tolerance.
 
-    That is what keeps a stall from winding anything up.
+    The estimates of the loads may go somewhat past what those plants need, and no further. That is
+    what keeps a stall from winding anything up.
     """
-    request, model, aims = search.request, search.model, search.aims
+    request, model, aims, samples = search.request, search.model, search.aims, search.samples
     analysis = analysis_for(request.specification, aims.law(design), request.timing, aims.recovers)
     points = analysis.corners().low
     if request.timing is not None:
-        points = search.points[[*search.chosen["first"], *search.chosen["later"]]]
+        points = samples.points[
+            [k for move in samples.chosen.values() for k in move if samples.nominal[k]]
+        ]
         points[:, layer.LAG] = request.timing.lag[1]
-        points[:, layer.DELAY] = np.minimum(points[:, layer.DELAY], request.timing.delay[1])
-        points[::2, layer.GAIN] = GAIN_MARGIN[0]
-    seen = np.abs(analysis.bound(layer.Cells.at(points)).ranges[..., analysis.signals[3]])
-    most = np.nan_to_num(seen[..., model.m :], posinf=0).max(axis=(0, 1, 2)) * (
-        1 + aims.spare["layer"]
-    )
-    return aims.law(design, np.where(most > 0, most, 1.0))
+    weaker = points.copy()
+    weaker[:, layer.GAIN] = GAIN_MARGIN[0]
+    seen = analysis.bound(layer.Cells.at(np.r_[points, weaker]))
+    loads = np.abs(seen.ranges[..., analysis.signals[3]][..., model.m :])
+    most = np.nan_to_num(loads, posinf=0).max(axis=(0, 1, 2)) * (1 + aims.spare["layer"])
+    final = (np.abs(seen.errors[: len(points), 0, :, -1]) / aims.tol).max()
+    return aims.law(design, np.where(most > 0, most, 1.0)), float(final)
 
 
 def _announce(certificate: LayerCertificate, tol: Array, time: float) -> None:

@@ -53,7 +53,7 @@ def _hidden_mode(A: Array, C: Array, names: Sequence[str]) -> str:
         hidden, scales = _kernel(np.vstack([shifted, C]))
         if hidden.size:
             place = f"{mode.real + 0:.3g}" + (f" +- {abs(mode.imag):.3g}j" if mode.imag else "")
-            state = names[np.abs(hidden[:, 0] / scales).argmax()]
+            state = names[int(np.abs(hidden[:, 0] / scales).argmax())]
             return f"the mode at s = {place}, mainly in {state}"
     return ""
 

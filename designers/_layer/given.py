@@ -132,7 +132,7 @@ def _failure(
         (task.reference, task.p),
         (task.disturbance, len(task.disturbance_indices)),
     )
-    ends = [
+    ends: list[Any] = [
         [None]
         if region is None
         else np.unique(region.farthest(np.r_[np.ones((1, n)), -np.ones((1, n))]), axis=0)

@@ -54,7 +54,7 @@ class Model:
     def __init__(self, request: Request) -> None:
         self.request, task, timing = request, request.task, request.timing
         self.m = m = len(task.controls)
-        self.period = None if timing is None else timing.period
+        self.period = request.period
         self.middle, self.half = (
             (request.u_max + request.u_min) / 2,
             (request.u_max - request.u_min) / 2,

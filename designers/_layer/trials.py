@@ -21,11 +21,11 @@ _SQUARINGS = 5
 
 
 class Grid(NamedTuple):
-    """``count`` times, ``stride`` samples apart. A continuous loop's ``period`` is the step."""
+    """So many ``points``, ``stride`` samples apart. A continuous loop's ``period`` is the step."""
 
     period: float
     stride: int
-    count: int
+    points: int
 
     @property
     def step(self) -> float:
@@ -81,7 +81,7 @@ class Trials(NamedTuple):
     def rows(self) -> Array:
         """The signals that are simulated, among [x; e; u; s]."""
         task = self.model.request.task
-        limited = [] if task.x_max is None else np.flatnonzero(task.x_max < np.inf)
+        limited = np.flatnonzero([] if task.x_max is None else task.x_max < np.inf)
         return np.r_[limited, task.n : task.n + task.plant.noutputs + self.model.m].astype(int)
 
     def run(self, laws: Sequence[Controller], scenarios: layer.Scenarios, grid: Grid) -> Responses:
@@ -108,7 +108,7 @@ class Trials(NamedTuple):
         start[..., :count, :] += columns.states(model.lags, steady_line(self.line, m, digital))
 
         power = np.linalg.matrix_power(A, grid.stride) if digital else expm(A * grid.step)
-        moved, power, steps_taken = _free(power, C, start, grid.count)
+        moved, power, steps_taken = _free(power, C, start, grid.points)
         final = final.swapaxes(1, 2)[..., None, :]
 
         # An l1 norm is the travel of a step response. Its quick early part needs finer steps.
@@ -176,10 +176,10 @@ def pulsed(to_f: Array, shapes: Array, grid: Grid) -> Array:
     early = (grid.stride - 1) / (2 * grid.stride) * changes[1:]
     changes[1:] -= early
     changes[:-1] += early
-    length = next_fast_len(2 * grid.count)
+    length = next_fast_len(2 * grid.points)
     spectrum = np.einsum("...iqts,tic->...cqts", rfft(to_f, length, -2), rfft(changes, length, 0))
-    return irfft(spectrum, length, -2)[..., : grid.count, :]
+    return irfft(spectrum, length, -2)[..., : grid.points, :]
 
 
 def shapes_of(pulse: Pulse, grid: Grid) -> Array:
-    return pulse.at(grid.stride * np.arange(grid.count))
+    return pulse.at(grid.stride * np.arange(grid.points))

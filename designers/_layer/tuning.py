@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +27,9 @@ _COUNT = (64, 288)
 _POINTS = 34
 """A settling time has from this many steps of the grid to twice as many, or else every sample."""
 _FUNNEL = {"first": (1.25, 0.6), "later": (1.4, 0.6)}
+"""After so many settling times, a transient may use only this share of the room that it had."""
+_MORE_SPARE = {"first": 1.0, "later": 1.7}
+"""A later move has time to spare, so it leaves the proof this times the room in the limits."""
 _LOAD_TIME = 2.2
 """A load step must be over in this many settling times, which leaves the proof some of its 3."""
 _AT_MARGINS = 10.0
@@ -53,8 +57,12 @@ class Design(NamedTuple):
     later: Pulse | None
     settling: float
     recovery: float
-    level: float
+    level: float = 1.0
     """The share of the limits that it needs, or its tracking error, where that is minimised."""
+
+    def move(self, move: Move) -> tuple[Pulse | None, float]:
+        """Its feedforward and its time."""
+        return (self.first, self.settling) if move == "first" else (self.later, self.recovery)
 
 
 @dataclass(frozen=True)
@@ -64,8 +72,8 @@ class Aims:
     model: Model
     tol: Array
     first_error: Array
-    least_decay: float
     spare: dict[str, float]
+    least_decay: float = 1.0
     gentle: bool = False
     """Whether the times are fixed, and the least input is sought."""
     sensitivity: float = 3.0
@@ -98,7 +106,9 @@ class Aims:
 
     def law(self, design: Design, most: Array | None = None) -> Controller:
         model = self.model
-        planner = design.first and model.planner(design.first, design.later, self.stride)
+        planner = (
+            None if design.first is None else model.planner(design.first, design.later, self.stride)
+        )
         return model.controller(design.gains, planner, most)
 
     def grid(self, time: float) -> Grid:
@@ -148,8 +158,7 @@ class Tuning:
         )
         model, request = aims.model, aims.model.request
         specification = request.specification
-        self.time = design.settling if move == "first" else design.recovery
-        self.pulse: Pulse | None = getattr(design, move)
+        self.pulse, self.time = design.move(move)
         self.grid = grid = aims.grid(self.time)
         recovers = aims.recovers or move == "later"
         self.scenarios = layer.scenarios(
@@ -157,8 +166,8 @@ class Tuning:
         )
         columns, named = self.scenarios.columns, self.scenarios.named
         self.slot = max(round(self.time / grid.step), 1)
-        early = min(round(_PULSE * self.slot) + 2, grid.count)
-        self.picked = np.r_[:early, early : grid.count : 1 + self.slot // _SPARSER]
+        early = min(round(_PULSE * self.slot) + 2, grid.points)
+        self.picked = np.r_[:early, early : grid.points : 1 + self.slot // _SPARSER]
         varied = "varying" if specification.reference_rate else "reference"
         self.tracked = None if aims.gentle or move == "later" else named.get(varied)
         tuned = 0 if move == "later" else 3
@@ -181,7 +190,7 @@ class Tuning:
             (1.0, 0.0) if self.tracked is None else (0.3, 1.0) if rated else (1.0, 0.3)
         )
         self.cost = np.eye(len(self.start))[-1] * (aims.gentle or of_level)
-        slots = np.arange(min(int(latest * self.slot) + 2, grid.count))
+        slots = np.arange(min(int(latest * self.slot) + 2, grid.points))
         allowed = slots == self.slot if aims.gentle else slots >= max(self.slot // 2, 1)
         self.prices = np.where(allowed, of_time * np.log(np.maximum(slots, 1)), np.inf)
         self.last = np.zeros(0, dtype=int)
@@ -221,6 +230,9 @@ class Tuning:
             each = pulsed(found.to_f[:, :, self.nominal], shapes_of(pulse, self.grid), self.grid)
             transient = transient + _mixed(self.amplitudes, each)
         return found._replace(transient=transient)
+
+    def at_start(self) -> dict[str, Block]:
+        return self.blocks(self.responses(self.start[None]), self.start[-1])
 
     def rows(self, x: Array) -> Rows:
         blocks = self.blocks(self.responses(x[None]), x[-1]).values()
@@ -268,12 +280,12 @@ class Tuning:
         e, u = slice(limited, -model.m), slice(-model.m, None)
         final, sums = found.final[:, :, self.nominal], found.kicked[:, :, self.nominal]
         if "rate" in request.specification.variations:
-            steps = ~columns.impulse.any(axis=1)[:, None, None, None]
+            steps = np.reshape(~columns.impulse.any(axis=1), (-1, 1, 1, 1))
             sums = sums + steps * self.grid.stride * np.abs(found.transient).sum(
                 axis=3, keepdims=True
             )
         # Until the gains are settled, a later move is taken to be too slow to leave a transient.
-        ignored = columns.later.any(axis=1) & (self.move == "first")
+        ignored = np.asarray(columns.later.any(axis=1) & (self.move == "first"))
 
         def generators(scenario: layer.Scenario, rows: slice, at: Array) -> tuple[Array, Array]:
             """The terms, as in a ``Block``, and what the weighted sums add."""
@@ -303,13 +315,17 @@ class Tuning:
         blocks = {"tol": settled(named[main], 1, tol)}
         # The error goes on shrinking, which leaves the proof room between the trial plants.
         after, shrunk = _FUNNEL[self.move]
-        blocks["tol, later"] = settled(named[main]._replace(b=named[main].b / shrunk), after, tol)
+        blocks["tol later"] = settled(named[main]._replace(b=named[main].b / shrunk), after, tol)
         for name in named if self.move == "first" else [main]:
             at = self.picked if name == main or not aims.planned[1] else self.picked[::3]
             blocks[f"limits {name}"] = within(
-                named[name], u, at, model.middle, model.half * (1 - spare["limits"])
+                named[name],
+                u,
+                at,
+                model.middle,
+                model.half * (1 - spare["limits"] * _MORE_SPARE[self.move]),
             )
-            if limited:
+            if limited and request.task.x_max is not None:
                 x_max = request.task.x_max[self.trials.rows[:limited]] * (1 - spare["x_max"])
                 blocks[f"x_max {name}"] = within(named[name], slice(limited), at, 0 * x_max, x_max)
         if aims.gentle:
@@ -322,7 +338,7 @@ class Tuning:
             blocks["level"] = within(steady, e, self.picked[:1], 0 * tol, np.exp(level) * aims.tol)
         if "recovery" in named and request.specification.tol is not None:
             blocks["recovery"] = settled(
-                named["recovery"]._replace(b=named["recovery"].b / 0.6), _LOAD_TIME, tol
+                named["recovery"]._replace(b=named["recovery"].b / shrunk), _LOAD_TIME, tol
             )
 
         at = self.picked if request.overshoot is not None else self.picked[: 2 * self.slot : 3]
@@ -339,13 +355,13 @@ class Tuning:
 
         noise = _mixed(named[main].weight[None], found.kicked)[:, 0]
         ripple = noise[:, self.nominal, :, u] / (model.half * MOST_RIPPLE * _RIPPLE_USED)
-        most = np.where(self.nominal, aims.sensitivity, _AT_MARGINS)
+        limit = np.where(self.nominal, aims.sensitivity, _AT_MARGINS)
         unsure = min(np.ptp(request.timing.delay), 1) / 2 if request.timing else 0
         scalars = {
             "ripple": ripple - 1,
             "soft ripple": _SOFT * ripple / np.sqrt(self.nominal.sum()) / 8,
             "noise": np.log(noise[..., e] / tol + _NUDGE),
-            "soft sensitivity": _SOFT * np.log(found.sensitivity / most + _NUDGE)[..., None, None],
+            "soft sensitivity": _SOFT * np.log(found.sensitivity / limit + _NUDGE)[..., None, None],
             "soft damping": _DAMPING[1]
             * (
                 np.arcsinh(_DAMPING[0] * 10)
@@ -375,13 +391,9 @@ def _gathered(blocks: Collection[Block], index: Array) -> Rows:
     variants, terms = np.max([block.a.shape[:2] for block in blocks], axis=0)
     a, b, begin = np.zeros((variants, terms, len(index))), np.zeros((variants, len(index))), 0
     for block in blocks:
-        shape = block.a.shape[2:]
-        place = slice(*np.searchsorted(index, [begin, begin + np.prod(shape)]))
-        own, begin = index[place] - begin, begin + np.prod(shape)
-        a[:, : block.a.shape[1], place] = block.a.reshape(*block.a.shape[:2], np.prod(shape))[
-            ..., own
-        ]
-        b[:, place] = np.broadcast_to(block.b, (len(block.b), *shape))[
-            :, *np.unravel_index(own, shape)
-        ]
+        shape, count = block.a.shape[2:], prod(block.a.shape[2:])
+        place = slice(*np.searchsorted(index, [begin, begin + count]))
+        own, begin = index[place] - begin, begin + count
+        a[:, : block.a.shape[1], place] = block.a.reshape(*block.a.shape[:2], count)[..., own]
+        b[:, place] = np.broadcast_to(block.b, (len(block.b), *shape)).reshape(-1, count)[:, own]
     return Rows(a, b)

@@ -19,7 +19,7 @@ def as_controller(given: Any, request: Request) -> Controller:
     """One of ours, or a python-control system from the sensors and then r to u."""
     import control
 
-    period = request.timing and request.timing.period
+    period = request.period
     law = _from_system(given, request) if isinstance(given, control.LTI) else _ours(given, period)
     sizes = len(request.sensor_labels), request.task.p, len(request.u_max)
     if (len(law.sensor_labels), law.p, law.m) != sizes:
@@ -75,7 +75,7 @@ def _ours(given: Any, period: float | None) -> Controller:
 def _from_system(system: Any, request: Request) -> Controller:
     import control
 
-    labels, period = request.labels, request.timing and request.timing.period
+    labels, period = request.labels, request.period
     inputs, m = [*labels["sensor_labels"], *labels["reference_labels"]], len(request.u_max)
     if (system.ninputs, system.noutputs) != (len(inputs), m):
         raise ValueError(

@@ -210,7 +210,10 @@ class LayerCertificate(BaseCertificate):
     def slowest(self, tol: ArrayLike | None = None) -> Run:
         """That run, with the last time at which it is known to be outside ``tol``."""
         self.verify()
-        return slowest_run(self.analysis, self._tolerances(tol))
+        key = tuple(self._tolerances(tol))
+        if key not in self._runs:
+            self._runs[key] = slowest_run(self.analysis, np.array(key))
+        return self._runs[key]
 
     def verify(self) -> bool:
         """Check every bound with NumPy alone: return True, or raise ``CertificateError``."""
@@ -256,6 +259,10 @@ class LayerCertificate(BaseCertificate):
         if not all(np.isin(pulse.knots, evidence.times).all() for pulse in analysis.pulses):
             raise _failure("the tables pass over a knot of the feedforward")
         return analysis
+
+    @cached_property
+    def _runs(self) -> dict[tuple[float, ...], Run]:
+        return {}
 
     @cached_property
     def _bounds(self) -> Bounds:

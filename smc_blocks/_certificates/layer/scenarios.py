@@ -100,7 +100,7 @@ def scenarios(
     task, sensors = specification.task, len(law.sensor_labels)
     (x0, x_half), (r, r_half), (d, d_half) = box_around(task.start, task.n), task.r, task.w
     exogenous, idle = np.r_[1, r, d], np.clip(0.0, law.u_min, law.u_max)
-    noise = np.abs(box_around(timing.noise if timing else None, sensors)).sum(axis=0)
+    noise = np.abs(box_around(None if timing is None else timing.noise, sensors)).sum(axis=0)
     sizes = [task.n, law.m, law.order, len(exogenous), sensors + law.p + 1, law.p]
     sizes.append(len(exogenous) + sensors)
     known: dict[bytes, int] = {}

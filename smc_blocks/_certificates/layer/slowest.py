@@ -6,9 +6,12 @@ import numpy as np
 
 from ..._base import Array
 from ..._laws import Case
-from ..._plants import Region
 from .bounds import Analysis
-from .cells import DELAY, LAG
+from .cells import DELAY, LAG, Cells
+
+_SHORTLIST = 5
+_OTHERS = 12
+_SHARES = (1 / 3, 2 / 3)
 
 
 class Run(NamedTuple):
@@ -18,18 +21,35 @@ class Run(NamedTuple):
 
 
 def slowest_run(analysis: Analysis, tol: Array) -> Run:
-    """At the hardest corner, with the start, the signals and the noise that are worst for it."""
-    task, timing, corners = analysis.specification.task, analysis.timing, analysis.corners()
-    shares = (np.abs(analysis.bound(corners).errors[:, 0]).max(axis=1) / tol).max(axis=2)
+    """Among the corners, and plants between the hardest of them and the others."""
+    corners, count = analysis.corners(), len(analysis.hull.corners)
+    # Each point is a mixture of the corners.
+    mixtures = np.eye(len(corners.whole))
+    hardest = _latest(analysis, tol, corners)[:_SHORTLIST]
+    others = mixtures[:: -(-len(mixtures) // _OTHERS)]
+    between = [share * mixtures[k] + (1 - share) * others for k in hardest[:2] for share in _SHARES]
+    mixtures = np.vstack([mixtures[hardest], *between])
+    points = Cells.at(mixtures @ corners.low)
+    runs = [
+        _run(analysis, tol, points.take([k]), mixtures[k].reshape(-1, count).sum(axis=0))
+        for k in dict.fromkeys([0, *_latest(analysis, tol, points)[:_SHORTLIST]])
+    ]
+    return max(runs, key=lambda run: run.time)
+
+
+def _latest(analysis: Analysis, tol: Array, points: Cells) -> Array:
+    """The points in the order of their bounds, that which settles last first."""
+    shares = (np.abs(analysis.bound(points).errors[:, 0]).max(axis=1) / tol).max(axis=2)
     later = np.maximum.accumulate(shares[:, ::-1], axis=1)[:, ::-1]
-    last = max(int((later > 1).sum(axis=1).max()) - 1, 0)
-    hardest = int(later[:, last].argmax())
-    tube, times = analysis.tube(corners.take([hardest])), analysis.times
-    scenario, columns, e = (
-        analysis.scenarios.named["constant"],
-        analysis.scenarios.columns,
-        analysis.signals[1],
-    )
+    outside = (later > 1).sum(axis=1)
+    return np.lexsort([-later[:, max(outside.max() - 1, 0)], -outside])
+
+
+def _run(analysis: Analysis, tol: Array, point: Cells, alpha: Array) -> Run:
+    """With the start, the signals and the noise that are worst for one plant."""
+    task, timing = analysis.specification.task, analysis.timing
+    tube, times, e = analysis.tube(point), analysis.times, analysis.signals[1]
+    scenario, columns = analysis.scenarios.named["constant"], analysis.scenarios.columns
 
     # The error is linear in [x0; r; d]. Each generator moves one entry of that.
     causes = np.c_[columns.x, columns.w[:, 1:]][scenario.column]
@@ -43,7 +63,7 @@ def slowest_run(analysis: Analysis, tol: Array) -> Run:
         region.support(part) for region, part in zip(regions, parts, strict=True) if region
     )
 
-    noise: Region | None = timing and timing.noise  # type: ignore[assignment]
+    noise = None if timing is None else timing.noise
     kicks = columns.impulse[:, columns.w.shape[1] :]
     kicks = np.divide(1, kicks, out=0 * kicks, where=kicks > 0)
     impulse = np.multiply.outer([1, -1], tube.table.value[:-1, 0, :, e].swapaxes(1, 2) @ kicks)
@@ -53,19 +73,15 @@ def slowest_run(analysis: Analysis, tol: Array) -> Run:
     outside = np.flatnonzero((reach > tol).any(axis=(0, 2)))
     k = outside[-1] if len(outside) else int((reach / tol).max(axis=(0, 2)).argmax())
     side, j = np.unravel_index((reach[:, k] / tol).argmax(), (2, len(tol)))
-    x0, r, d = (
-        region and region.farthest(part[side, k, j])
-        for region, part in zip(regions, parts, strict=True)
-    )
+    ends = zip(regions, parts, strict=True)
+    r, d = (region and region.farthest(part[side, k, j]) for region, part in [*ends][1:])
+    x0 = task.start.farthest(parts[0][side, k, j])
     samples = None
     if noise is not None:
         lags = times[k] - np.arange(times[k] + 2)
         samples = noise.farthest(
             np.transpose([np.interp(lags, times, one) for one in impulse[side, :, j].T])
         ).T
-    alpha, point = np.eye(1, len(task.plant), hardest % len(task.plant))[0], corners.low[hardest]
-    case = Case(task.plant, alpha, x0, d, r, samples, float(point[DELAY]), float(point[LAG]))  # type: ignore[arg-type]
-    return Run(
-        case,
-        np.inf if k == len(times) - 1 else float(times[k] * analysis.period * bool(len(outside))),
-    )
+    delay, lag = point.low[0, [DELAY, LAG]].tolist()
+    time = np.inf if k == len(times) - 1 else times[k] * analysis.period * bool(len(outside))
+    return Run(Case(task.plant, alpha, x0, d, r, samples, delay, lag), float(time))

@@ -64,7 +64,7 @@ class Goals(NamedTuple):
 
 def worst_kind(broken: Array) -> str:
     """A loop that is unstable or that saturates has no other claims, so those come first."""
-    failing = (broken > 0).any(axis=0)
+    failing = broken.max(axis=0) > 0
     return "stable" if failing[-1] else [*KINDS][failing.argmax()]
 
 

@@ -22,9 +22,11 @@ Cuts = tuple[Array, ...]
 _log = logging.getLogger(__name__)
 
 
-def margins(analysis: Analysis, wide: bool) -> tuple[tuple[float, float], Cuts, float, Cuts]:
-    """The gain margin and the further delay, each with its cuts. Only if ``wide``, more than usual."""
-    first = 0 if wide else _GAINS.index(GAIN_MARGIN)
+def margins(
+    analysis: Analysis, wanted: bool, wide: bool
+) -> tuple[tuple[float, float], Cuts, float, Cuts]:
+    """The gain margin and the further delay, each with its cuts; ``wide`` tries for more."""
+    first = len(_GAINS) if not wanted else 0 if wide else _GAINS.index(GAIN_MARGIN)
     gains = {gain: analysis.roots(gain) for gain in _GAINS[first:]}
     delays = {further: analysis.roots(further=further) for further in _DELAYS[first:]}
     return *_widest(analysis, gains, (1.0, 1.0)), *_widest(analysis, delays, 0.0)

@@ -37,12 +37,14 @@ def analysis_for(
     specification: Specification, law: Controller, timing: Timing | None, recovers: bool
 ) -> Analysis:
     """With tables that suit the loop at the corners. Raises ``Unproved`` if one is unstable."""
-    vertices, period = tabulated_plants(specification, law), timing and timing.period
+    vertices = tabulated_plants(specification, law)
     in_loop = specification.task.n + (law.order if timing is None else law.m)
     if timing is None:
         period = _CONTINUOUS_STEP / (
             np.abs(np.linalg.eigvals(vertices[:, :in_loop, :in_loop])).max() or 1
         )
+    else:
+        period = timing.period
     analysis = Analysis(
         specification, law, timing, hull_for(vertices, in_loop), period, np.arange(2), (), recovers
     )
@@ -76,7 +78,7 @@ def _knots(analysis: Analysis) -> list[int]:
 
 
 def prepared(analysis: Analysis, tol: Array, seen: Bounds) -> Analysis:
-    """With the directions, terms and times that make for the least work. ``seen`` is at its corners."""
+    """With the directions, terms and times that save the most work. ``seen`` is at its corners."""
     targets, hardest = known(analysis, tol, seen), analysis.excess(seen.ranges)[:, 0].argmax()
     slowest = (error_after(analysis, seen, 0, targets[0][1]) / tol).max(axis=1).argmax()
     horizon, knots = analysis.times[-1], _knots(analysis)

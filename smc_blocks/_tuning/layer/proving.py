@@ -84,9 +84,8 @@ def prove(
         kind = worst_kind(goals.broken(analysis, tol, search.bounds))
         text = f"even on {len(broken):,} cells, the proof cannot rule out that {KINDS[kind]}"
         raise Unproved(text, kind, analysis)
-    hull, kept = analysis.hull, ((1.0, 1.0), (), 0.0, ())
-    if goals.tight and analysis.timing is not None:
-        kept = margins(analysis, wide=search.spent < _CHEAP)
+    hull, digital = analysis.hull, analysis.timing is not None
+    kept = margins(analysis, goals.tight and digital, wide=search.spent < _CHEAP)
     tables = analysis.period, analysis.times, analysis.paired
     evidence = Evidence(hull.directions, hull.normals, *tables, tuple(search.rounds), *kept)
     return LayerCertificate.checked(analysis, evidence, search.bounds)

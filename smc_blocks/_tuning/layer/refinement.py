@@ -72,7 +72,7 @@ class Refinement:
         live = cells.take(cells.occupied)
         found = self.analysis.bound(live, self._alone, self._most_gain)
         effort = _STABILITY_WORK + np.isfinite(found.overshoot)
-        self.spent += effort @ self.analysis.work(live) / _WORK
+        self.spent += float(effort @ self.analysis.work(live)) / _WORK
         return found
 
     def cut(self, bad: Mask) -> None:
