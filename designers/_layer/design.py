@@ -24,6 +24,7 @@ _DEAREST = (0.5, 1.2, np.inf)
 _MORE_SPARE = {"layer": 1.0, "tol": 0.12, "limits": 0.04, "x_max": 0.05, "overshoot": 0.2}
 """What a failed proof adds to the room that the next design leaves it."""
 _UNSEEN = 0.05
+_WORTH_CALMING = 0.6
 _PROOF_ROOM = 1.2
 """A deadline is designed for as this much sooner."""
 _RECOVERY = 3
@@ -79,7 +80,7 @@ def _proved(
     search: Search, design: Design, deadline: float | None, attempts: int = len(_PATIENCE)
 ) -> LayerCertificate:
     request, kind = search.request, "cells"
-    attempt, eased, again = 0, 0, False
+    attempt, eased, again, before = 0, 0, False, (design, search.aims, np.inf)
     while attempt < attempts:
         design, kind = search.finish(design, again)
         if kind:
@@ -97,19 +98,25 @@ def _proved(
             goals = Goals(deadline, request.overshoot, patience=_PATIENCE[attempt])
             return prove(analysis, goals, search.aims.tol, _DEAREST[eased])
         except TooDear as error:
-            if eased == 0:
+            eased, work = eased + 1, error.times * _DEAREST[eased]
+            if eased == 1:
                 search.spare("limits", _MORE_SPARE["limits"])
-            if (over := error.times * _DEAREST[eased] / _DEAREST[1]) > 1:
-                search.calm(design, over ** (1 / max(len(error.analysis.paired), 1)))
-            eased += 1
+                before = design, search.aims, work
+            if eased == 1 and work > _DEAREST[1]:
+                search.calm(
+                    design, (work / _DEAREST[1]) ** (1 / max(len(error.analysis.paired), 1))
+                )
+            elif eased > 1 and work > before[2] * _WORTH_CALMING:
+                # An unstable plant, for one, is only made harder to prove by a calmer loop.
+                design, search.aims, _ = before
         except Unproved as error:
             _log.debug("%s", error)
             kind, attempt, again = (
                 error.kind if error.points is not None else "cells",
-                attempt + 1,
+                attempt + (1 if error.points is not None else 2),
                 True,
             )
-            if kind in ("cells", "stable"):
+            if kind == "stable":
                 search.calm(design, 1)
             if error.kind in _MORE_SPARE:
                 search.spare(error.kind, _MORE_SPARE[error.kind])

@@ -230,8 +230,8 @@ class Search:
         """Ask for a loop that is less sensitive by about this factor, and so cheaper to prove."""
         tuning = self._tuning(design, "first")
         now = tuning.responses(tuning.start[None]).sensitivity[0, tuning.nominal].max()
-        most = min(now, self.aims.sensitivity) / np.clip(factor, *_CALMER)
-        self.aims = replace(self.aims, sensitivity=most)
+        aims, factor = self.aims, float(np.clip(factor, *_CALMER))
+        self.aims = replace(aims, sensitivity=min(now, aims.sensitivity) / factor)
 
     def spare(self, kind: str, more: float) -> None:
         """Leave the proof more room in this kind of constraint."""

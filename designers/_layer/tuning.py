@@ -16,10 +16,9 @@ from .descent import Rows
 from .model import Gains, Model
 from .trials import Grid, Responses, Trials, pulsed, shapes_of
 
-MOST_RIPPLE = 0.25
-"""Noise may swing an input by this share of its range."""
-_RIPPLE_USED = 0.96
 KNOTS = 16
+_RIPPLE = 0.24
+"""Noise may swing an input by this share of its range: just under a quarter."""
 _PULSE = 1.4
 """A feedforward lasts about this many settling times."""
 _HORIZON = 6
@@ -354,7 +353,7 @@ class Tuning:
             blocks[f"{name} {k}"] = Block(past[:, 1:] / unit, (b - most) / unit)
 
         noise = _mixed(named[main].weight[None], found.kicked)[:, 0]
-        ripple = noise[:, self.nominal, :, u] / (model.half * MOST_RIPPLE * _RIPPLE_USED)
+        ripple = noise[:, self.nominal, :, u] / (model.half * _RIPPLE)
         limit = np.where(self.nominal, aims.sensitivity, _AT_MARGINS)
         unsure = min(np.ptp(request.timing.delay), 1) / 2 if request.timing else 0
         scalars = {

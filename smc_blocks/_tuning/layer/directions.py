@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations, permutations
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import null_space, qr
 from scipy.spatial import ConvexHull, QhullError
 
 from ..._base import Array
@@ -21,6 +21,8 @@ _SLOPES = (1 / 3, 2 / 3, 1, 3 / 2, 3)
 _DEPENDENT = 1e-10
 _MOST_SHEARS = 12
 _WORTH_A_SHEAR = 0.85
+_WORTH_FITTING = 1.3
+"""Cells that fit the hull have tighter bounds, which is worth this many times as many."""
 
 
 def hull_for(vertices: Array, in_loop: int) -> Hull:
@@ -63,9 +65,31 @@ def suited(analysis: Analysis, vertices: Array) -> Analysis:
         other = replace(analysis, hull=_hull(vertices, directions))
         if 0 < likely_cells(theirs := loop_gains(other)) < _WORTH_A_SHEAR * likely_cells(gains):
             analysis, gains = other, theirs
+    if (main := _main_effects(analysis.hull, vertices)) is not None:
+        other = replace(analysis, hull=main)
+        if 0 < likely_cells(loop_gains(other)) < _WORTH_FITTING * likely_cells(gains):
+            analysis = other
     return replace(
         analysis, hull=Hull.of(vertices, analysis.hull.directions, _normals(analysis.hull.corners))
     )
+
+
+def _main_effects(hull: Hull, vertices: Array) -> Hull | None:
+    """If the vertices are the corners of a box of parameters: a direction for each, and a few more.
+
+    A hull of many entries that few parameters move is thin, and boxes in those entries fit it badly.
+    """
+    count, size = hull.corners.shape
+    bits = count.bit_length() - 1
+    if count != 2**bits or not 0 < bits < size:
+        return None
+    signs = 1 - 2 * (np.arange(count)[:, None] >> np.arange(bits) & 1)
+    main = signs.T @ hull.corners / count
+    main = main[np.abs(main).max(axis=1) > _DEPENDENT]
+    if np.linalg.matrix_rank(main, _DEPENDENT**0.5) < len(main):
+        return None
+    basis = np.vstack([main, null_space(main).T])
+    return _hull(vertices, np.tensordot(basis * (np.abs(basis) > _DEPENDENT), hull.directions, 1))
 
 
 def _normals(corners: Array) -> Array:

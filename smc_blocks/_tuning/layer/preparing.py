@@ -25,7 +25,7 @@ _EARLY, _LATE = (24, 48, 96), (6, 12, 24, 48, 96)
 """The resolutions that are tried, for the move and for what follows it."""
 _MOST_PAIRED = 6
 _LIKELY_LATER = 1.25
-_LOSS = 0.04
+_LOSS = 0.07
 """Fewer times may add this share to an error, and a quarter of it to an input."""
 _NEAR = 0.8
 """An error below this share of its tolerance is no concern."""
@@ -92,7 +92,7 @@ def prepared(analysis: Analysis, tol: Array, seen: Bounds) -> Analysis:
     )
     gains = loop_gains(analysis)
     ranked = np.argsort(-gains)[:_MOST_PAIRED]
-    analysis = replace(analysis, paired=tuple(sorted(ranked[gains[ranked] > MINOR].tolist())))
+    analysis = replace(analysis, paired=tuple(sorted(ranked[gains[ranked] > MINOR / 2].tolist())))
 
     # Two cells of a likely size, at hard corners, show what fewer times would lose.
     root, hard = analysis.roots().take([-1]), analysis.corners().take([slowest, hardest])

@@ -20,7 +20,9 @@ _PATIENCE = 0.5
 """After this share of the usual work, claims may be twice as loose, and ever more so."""
 _LOOSE = 0.45
 """But no looser than this, while there is any work left."""
-_MOST_WORK = 4.0
+_FORESEEN = 6
+"""A search may take this times the work that it was likely to, up to about four minutes."""
+_MOST_WORK = 8.0
 _LOOSEST = 0.6
 """A round cuts the cells that are this share as loose as the loosest, or looser."""
 _CHEAP = 0.02
@@ -49,6 +51,7 @@ def prove(
     _log.debug("%d times, likely work %.2f", len(analysis.times), likely := likely_work(analysis))
     if likely > most_likely:
         raise TooDear(analysis, likely / most_likely)
+    work = min(max(goals.patience, _FORESEEN * likely), _MOST_WORK)
     seen, search = analysis.bound(analysis.corners()), Refinement(analysis, analysis.roots())
     with progress("proving", unit="cell") as bar:
         while True:
@@ -67,9 +70,7 @@ def prove(
                 excess.max(),
                 search.spent,
             )
-            if not (
-                bad.any() and search.affords(bad, min(max(goals.patience, 2 * likely), _MOST_WORK))
-            ):
+            if not (bad.any() and search.affords(bad, work)):
                 break
             # A plant between the corners may be worse than any of them.
             probes = search.centres(
