@@ -175,7 +175,7 @@ def _announce(certificate: LayerCertificate, tol: Array, time: float) -> None:
             )
             + f", though it settles from its start by {up(time)} s"
         )
-    if 0 < (alone := _left_alone(certificate, tol, time)) <= time:
+    if time < np.inf and 0 < (alone := _left_alone(certificate, tol, time)) <= time:
         warn(
             f"the controller is proved to settle by {up(time)} s, but with no input at all the "
             f"plant settles in about {alone:.3g} s. Give it stronger inputs, or leave it alone"

@@ -42,6 +42,8 @@ _DECAY = (0.1, 0.25)
 """The least decay of any mode in a settling time: for a first guess, and for the design."""
 _STAGES: dict[Move, int] = {"first": 8, "later": 3}
 _MENDING = 8
+_WORK = 7e7
+"""After this much work, about ten seconds, the design is only mended."""
 _STEPS = (5, 3, 20)
 """The steps of the first stage, what each stage adds to them, and the most."""
 _REFIT, _REGRID = 1.15, 1.35
@@ -59,6 +61,7 @@ class Search:
     """``begin`` gives a first guess, and ``finish`` tunes it. ``tick`` is called at each stage."""
 
     samples: Samples
+    _work = 0
 
     def __init__(self, request: Request, tick: Callable[[], object] = bool) -> None:
         self.request, self.model, self._tick = request, Model(request), tick
@@ -183,11 +186,14 @@ class Search:
                     if move == "first"
                     else design._replace(later=pulse)
                 )
-            tuning, hasten = self._tuning(design, move, latest=latest), stage < stages
-            steps = min(_STEPS[0] + _STEPS[1] * stage, _STEPS[2]) if hasten else _STEPS[2] // 2
+            tuning, tired = self._tuning(design, move, latest=latest), self._work > _WORK
+            hasten = stage < stages and not (tired and move == "first")
+            steps = min(_STEPS[0] + _STEPS[1] * stage, _STEPS[2] // (1 if hasten else 2))
+            steps = _STEPS[0] if tired else steps
             point, stalled = descend(tuning, tuning.start, steps, _REGRID, hasten)
             design = tuning.design_at(point.x, point.slot)
             self._tick()
+            self._work += tuning.work
             # The time is put off in small steps, unless it proves to be far too soon.
             pressed = point.slot == len(tuning.prices) - 1 and not self.aims.gentle
             latest = min(latest**2, _LATER[1]) if pressed else _LATER[0]

@@ -193,6 +193,8 @@ class Tuning:
         allowed = slots == self.slot if aims.gentle else slots >= max(self.slot // 2, 1)
         self.prices = np.where(allowed, of_time * np.log(np.maximum(slots, 1)), np.inf)
         self.last = np.zeros(0, dtype=int)
+        self.work = 0
+        """The entries of all the responses that its slopes have been taken from."""
         self._responses: tuple[bytes, Responses] | None = None
 
     def design_at(self, x: Array, slot: int | None = None) -> Design:
@@ -246,6 +248,7 @@ class Tuning:
 
     def slopes(self, x: Array, index: Array) -> tuple[Rows, Array]:
         found = self.responses(np.vstack([x, x + _NUDGE * np.eye(self.changes, len(x))]))
+        self.work += len(x) * found.transient[0][..., self.picked, :].size
         base = Responses(*(part[:1] for part in found))
         stacks = [_gathered(self.blocks(found, x[-1]).values(), index)]
         if self.pulse is not None:

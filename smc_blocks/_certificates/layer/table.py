@@ -84,7 +84,7 @@ def tabulate(
     tables = [np.zeros((len(times) + 1, cells, still + columns, count)) for count in counts]
     tables[2][:] = (1 - monomials.middle) @ np.abs(every)
     value, spread, whole, cause, bends = (table[:, :, still:] for table in tables)
-    half, tails = 1 - monomials.middle, system.tails.reshape(cells, -1, inputs)
+    half, tails = 1 - monomials.middle, system.tails.reshape(cells, terms * outputs, inputs)
     slopes = np.zeros((cells, len(monomials.coordinates), outputs))
 
     push = _Multiplier(monomials, system.p)

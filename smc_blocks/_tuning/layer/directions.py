@@ -77,7 +77,7 @@ def suited(analysis: Analysis, vertices: Array) -> Analysis:
 def _main_effects(hull: Hull, vertices: Array) -> Hull | None:
     """If the vertices are the corners of a box of parameters: a direction for each, and a few more.
 
-    A hull of many entries that few parameters move is thin, and boxes in those entries fit it badly.
+    Where few parameters move many entries the hull is thin, and boxes in the entries fit it badly.
     """
     count, size = hull.corners.shape
     bits = count.bit_length() - 1
