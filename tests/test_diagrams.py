@@ -155,3 +155,12 @@ def test_super_twisting_cancels_a_current_without_switching(example):
     jump = {label: np.abs(np.diff(y[:, 3:], axis=0)).max() for label, y in late.items()}
     assert error["super-twisting"] < 1e-9 < 1e-3 < error["boundary layer"]
     assert jump["super-twisting"] < 50 < 1000 < jump["relay at 100 Hz"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["arm", "magnet"])
+def test_a_nonlinear_plant_keeps_its_guarantee(example, name):
+    out, controller = example(name)
+    seen, proved = assert_settles(out, controller), controller.certificate.settling_time()
+    assert 0.4 * proved < seen <= proved < np.inf
+    assert_within_limits(out, controller)

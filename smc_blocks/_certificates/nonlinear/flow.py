@@ -1,7 +1,7 @@
 """The plant over one interval of constant input, as a linear system with an error (Lemma 2)."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,8 @@ def flow(
     """Guess a tube from the ``last`` model, relax the plant over it, and check the guess."""
     start = bounds("plant", z)
     plant = relaxed(start) if last is None else last
-    n, held, tube = plant.error.shape[1], np.zeros(len(z), dtype=bool), start
+    n, tube = plant.error.shape[1], start
+    held: Any = np.zeros(len(z), dtype=bool)
     for attempt in range(_TRIES + 1):
         A, rate = plant.slope[..., :n], linear(plant, z)
         own = A.diagonal(axis1=1, axis2=2)

@@ -58,7 +58,8 @@ def relax(graph: Graph, basis: Basis, z: Enclosure, moving: Array, limits: Any) 
                 rule, operands = Model.scaled, [other, factor]
             values.append(rule(*operands) if rule else _first_order(node, operands))
             continue
-        terms, error = np.zeros((basis.size + len(eta) * (1 + basis.axes), len(radius))), 0.0
+        terms = np.zeros((basis.size + len(eta) * (1 + basis.axes), len(radius)))
+        error = np.zeros(len(radius))
         if node.operation == "constant":
             terms[0] = node.numbers[0]
         elif (k := int(node.numbers[0])) in eta:

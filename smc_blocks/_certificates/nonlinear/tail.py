@@ -65,7 +65,9 @@ def tail(loop: Loop, k: int, reach: Reach, last: Relaxation, samples: int) -> Ta
                 polynomials[name]
             )
             assumed[name] = np.array([low - room, high + room])
-        found[:, :, cells[held]] = np.array(between(*watched, sample.bulge))[:, :, held]
+        found[:, :, cells[held]] = np.array(between(watched[0], watched[1], sample.bulge))[
+            :, :, held
+        ]
         again = ~held & np.isfinite(ranges).all(axis=(0, 1, 3))
         again &= (np.ptp(assumed["wanted"], axis=0) < loop.law.u_max - loop.law.u_min).all(axis=1)
         if not again.any():
@@ -86,7 +88,7 @@ def _ranges(sample: Sample, rows: Array, reach: Reach, samples: int) -> tuple[Ar
     """(low or high, stretch, cell, row) of forms as the loop runs for ever, and the work."""
     size, count = reach.G.shape[1:]
     A, P, W = np.split(sample.following, [size, size + count], axis=2)
-    usable = np.isfinite(sample.following).all(axis=(1, 2))
+    usable = np.asarray(np.isfinite(sample.following).all(axis=(1, 2)))
     A = np.where(usable[:, None, None], A, 0)
     usable &= np.abs(np.linalg.eigvals(A)).max(axis=1) < 1 - 1 / (_LONGEST * samples)
     A = np.where(usable[:, None, None], A, 0)
