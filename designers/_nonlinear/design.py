@@ -78,7 +78,7 @@ def design(request: Request) -> NonlinearCertificate:
         share = _BOLD if caution == _CAUTIONS[0] else 1
         certificate, work = _proved(request, bench, law, seen, share * budget)
         tried, budget = [*tried, certificate], budget - work - _TUNING
-        if not _lacking(request, certificate) or obstacle(problem, law) or budget < _BUDGET / 4:
+        if not _lacking(request, certificate) or obstacle(problem, law) or budget < _BUDGET / 2:
             break
     if not (good := [one for one in tried if not _fault(request, one.simulated)]):
         best = min(tried, key=lambda one: one.simulated.settling_time or np.inf)
