@@ -19,7 +19,7 @@ from .tuning import Design
 
 _PATIENCE = (0.8, 1.2, 1.5, 3.0)
 """The work that each attempt at a proof may take, in times the usual."""
-_DEAREST = (0.5, 1.2, np.inf)
+_DEAREST = (0.5, 6.0, np.inf)
 """A design whose proof is likely to take more than this times the usual work is eased first."""
 _MORE_SPARE = {"layer": 1.0, "tol": 0.12, "limits": 0.04, "x_max": 0.05, "overshoot": 0.2}
 """What a failed proof adds to the room that the next design leaves it."""

@@ -42,7 +42,7 @@ _DECAY = (0.1, 0.25)
 """The least decay of any mode in a settling time: for a first guess, and for the design."""
 _STAGES: dict[Move, int] = {"first": 8, "later": 3}
 _MENDING = 8
-_WORK = 7e7
+_WORK = 5e7
 """After this much work, about ten seconds, the design is only mended."""
 _STEPS = (5, 3, 20)
 """The steps of the first stage, what each stage adds to them, and the most."""

@@ -318,14 +318,17 @@ class Tuning:
         # The error goes on shrinking, which leaves the proof room between the trial plants.
         after, shrunk = _FUNNEL[self.move]
         blocks["tol later"] = settled(named[main]._replace(b=named[main].b / shrunk), after, tol)
+        ends = np.array([request.u_min, request.u_max])
+        rooms = np.clip(np.abs(ends - model.idle), model.half / 2, model.half)
+        low, high = ends + [[1], [-1]] * rooms * spare["limits"] * _MORE_SPARE[self.move]
         for name in named if self.move == "first" else [main]:
             at = self.picked if name == main or not aims.planned[1] else self.picked[::3]
             blocks[f"limits {name}"] = within(
                 named[name],
                 u,
                 at,
-                model.middle,
-                model.half * (1 - spare["limits"] * _MORE_SPARE[self.move]),
+                (high + low) / 2,
+                (high - low) / 2,
             )
             if limited and request.task.x_max is not None:
                 x_max = request.task.x_max[self.trials.rows[:limited]] * (1 - spare["x_max"])

@@ -19,6 +19,7 @@ _MOST_GAIN = 0.8
 _LOWER = 0.8
 _WORTH_TRYING = 0.25
 _SMALL = 0.2
+_SLOPES_COUNT = 0.5
 _PROBES = 6
 _DRAWS = 1000
 
@@ -81,7 +82,7 @@ class Refinement:
         width = (cells.high - cells.low)[which] / np.where(self._span > 0, self._span, np.inf)
         gains, slopes = self.bounds.influence[bad].swapaxes(0, 1)
         total = np.maximum(gains.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        influence = (gains / total + slopes) * (width > 0)
+        influence = (gains / total + _SLOPES_COUNT * slopes) * (width > 0)
         axis = np.where(influence.any(axis=1), influence.argmax(axis=1), width.argmax(axis=1))
         self.rounds.append(np.c_[which, axis])
         self.cells = self.analysis.hull.halved(cells, self.rounds[-1])
