@@ -96,7 +96,8 @@ def _proved(
                 request.specification, law, request.timing, search.aims.recovers
             )
             goals = Goals(deadline, request.overshoot, patience=_PATIENCE[attempt])
-            return prove(analysis, goals, search.aims.tol, _DEAREST[eased])
+            dearest = np.inf if search.tired and not eased else _DEAREST[eased]
+            return prove(analysis, goals, search.aims.tol, dearest)
         except TooDear as error:
             eased, work = eased + 1, error.times * _DEAREST[eased]
             if eased == 1:
@@ -167,7 +168,7 @@ def _announce(certificate: LayerCertificate, tol: Array, time: float) -> None:
         and recovery > _RECOVERY * time > 0
     ):
         warn(
-            "after a step of r and of the disturbance across their whole ranges, the loop is "
+            "after the largest step that reference and disturbance allow, the loop is "
             + (
                 f"proved to recover only by {up(recovery)} s"
                 if recovery < np.inf

@@ -75,6 +75,11 @@ class Search:
         )
         self._paces = paces(model, first_error, aims.tol, aims.recovers and not aims.planned[1])
 
+    @property
+    def tired(self) -> bool:
+        """Whether the tuning has had its share of the work."""
+        return self._work > _WORK
+
     def _first_error(self) -> Array:
         """How far each output starts from its target; or, if it starts there, may stray from it."""
         task, tol = self.request.task, self.request.specification.tol
@@ -165,7 +170,7 @@ class Search:
         for tried in range(_SLOWER_TRIES if varies else 0):
             design = self._improved(design, "later", 0 if tried or again else _STAGES["later"])
             faults = self.faults(design, "later")
-            if all(faults[name].max() < _NEARLY / 2 for name in faults if name.startswith(_HARD)):
+            if all(faults[name].max() < _NEARLY for name in faults if name.startswith(_HARD)):
                 return design
             design = design._replace(recovery=_REGRID * design.recovery)
         if varies:
@@ -179,17 +184,18 @@ class Search:
             pulse, time = design.move(move)
             if pulse is not None and not 1 / _REFIT < fitted / time < _REFIT:
                 # A later move's knots are as close as the first's, so that it can be made of those.
-                knots = round(KNOTS * np.clip(time / design.settling, 1, _MORE_KNOTS))
+                most = max(_MORE_KNOTS / pulse.table[0].size, 1)
+                knots = round(KNOTS * np.clip(time / design.settling, 1, most))
                 pulse, fitted = self.aims.refitted(pulse, pulse.table.shape[2], time, knots), time
                 design = (
                     design._replace(first=pulse)
                     if move == "first"
                     else design._replace(later=pulse)
                 )
-            tuning, tired = self._tuning(design, move, latest=latest), self._work > _WORK
+            tuning, tired = self._tuning(design, move, latest=latest), self.tired
             hasten = stage < stages and not (tired and move == "first")
             steps = min(_STEPS[0] + _STEPS[1] * stage, _STEPS[2] // (1 if hasten else 2))
-            steps = _STEPS[0] if tired else steps
+            steps = _STEPS[1] if tired else steps
             point, stalled = descend(tuning, tuning.start, steps, _REGRID, hasten)
             design = tuning.design_at(point.x, point.slot)
             self._tick()

@@ -29,6 +29,7 @@ _FUNNEL = {"first": (1.25, 0.6), "later": (1.4, 0.6)}
 """After so many settling times, a transient may use only this share of the room that it had."""
 _MORE_SPARE = {"first": 1.0, "later": 1.7}
 """A later move has time to spare, so it leaves the proof this times the room in the limits."""
+_FIRM = 3.0
 _LOAD_TIME = 2.2
 """A load step must be over in this many settling times, which leaves the proof some of its 3."""
 _AT_MARGINS = 10.0
@@ -37,6 +38,8 @@ _TO_DELAY = 0.15
 """The loop gain of the delay's range is penalised above this share of the sensitivity's limit."""
 _DAMPING = (1.0, 0.06)
 """The slowest mode should decay by this many nepers in a settling time; and that aim's weight."""
+_NOISE = 0.35
+"""Noise is penalised if it takes more than this share of tol, which leaves the proof too little."""
 _SOFT = 0.25
 _USUAL_OVERSHOOT = 0.15
 _NUDGE = 1e-6
@@ -337,7 +340,13 @@ class Tuning:
             room = np.maximum(request.u_max - model.idle, model.idle - request.u_min)
             blocks["level"] = within(named[main], u, self.picked, model.idle, np.exp(level) * room)
         if self.move == "later":
-            return blocks
+            # Its time matters less than its limits.
+            firm = {
+                name: Block(_FIRM * a, _FIRM * b)
+                for name, (a, b, _) in blocks.items()
+                if name.startswith(("limits", "x_max"))
+            }
+            return blocks | firm
         if self.tracked is not None:
             steady = self.tracked._replace(b=0 * self.tracked.b)
             blocks["level"] = within(steady, e, self.picked[:1], 0 * tol, np.exp(level) * aims.tol)
@@ -366,6 +375,7 @@ class Tuning:
             "ripple": ripple - 1,
             "soft ripple": _SOFT * ripple / np.sqrt(self.nominal.sum()) / 8,
             "noise": np.log(noise[..., e] / tol + _NUDGE),
+            "soft noise": _SOFT * np.log(noise[:, self.nominal, :, e] / (_NOISE * tol) + _NUDGE),
             "soft sensitivity": _SOFT * np.log(found.sensitivity / limit + _NUDGE)[..., None, None],
             "soft damping": _DAMPING[1]
             * (

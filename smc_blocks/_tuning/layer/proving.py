@@ -23,6 +23,7 @@ _LOOSE = 0.45
 _FORESEEN = 6
 """A search may take this times the work that it was likely to, up to about four minutes."""
 _MOST_WORK = 8.0
+_DOUBLED, _FUTILE = 1.7, 0.8
 _LOOSEST = 0.6
 """A round cuts the cells that are this share as loose as the loosest, or looser."""
 _CHEAP = 0.02
@@ -53,6 +54,7 @@ def prove(
         raise TooDear(analysis, likely / most_likely)
     work = min(max(goals.patience, _FORESEEN * likely), _MOST_WORK)
     seen, search = analysis.bound(analysis.corners()), Refinement(analysis, analysis.roots())
+    mark = (0.0, np.inf)
     with progress("proving", unit="cell") as bar:
         while True:
             # First the limits; then the loosest claims, for as long as they are worth the work.
@@ -61,6 +63,13 @@ def prove(
                 loose = np.minimum(looseness(analysis, tol, search.bounds, seen), 1 / TIGHT)
                 wanted = min(TIGHT * (1 + (search.spent / _PATIENCE) ** 2), _LOOSE)
                 excess = loose - max(wanted, _LOOSEST * loose.max())
+                # Twice the work for much the same claims is not worth spending again.
+                if search.spent > max(_PATIENCE, _DOUBLED * mark[0]):
+                    futile, mark = (
+                        1 / TIGHT > loose.max() > _FUTILE * mark[1],
+                        (search.spent, loose.max()),
+                    )
+                    excess = excess * (not futile)
             bad = excess > 0
             _log.debug(
                 "%d cells, %d unproved, %d to cut by %.2f, work %.2f",
