@@ -129,8 +129,11 @@ def _step(problem: Problem, now: Point, slot: int, damping: float) -> tuple[Poin
     for _ in range(_TRIES):
         # Far from feasible, the penalty would swamp a damping that did not grow with it.
         curvature = problem.smoothing + damping * (_FLOOR + penalty) * metric
-        step, value = _newton(rows, slopes, gradient, curvature)
-        tried = evaluate(problem, now.x + step)
+        try:
+            step, value = _newton(rows, slopes, gradient, curvature)
+            tried = evaluate(problem, now.x + step)
+        except np.linalg.LinAlgError:  # The loop is so unstable that its slopes mean nothing.
+            break
         ratio = (now.merits[slot] - tried.merits[slot]) / (penalty - value or 1.0)
         damping *= 0.25 if ratio > 0.6 else 1.0 if ratio > 0.2 else 3.0 if ratio > -1 else 10.0
         if ratio > 0:

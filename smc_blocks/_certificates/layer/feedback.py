@@ -88,9 +88,13 @@ class Centre(NamedTuple):
         first = np.c_[
             start, columns.w + columns.impulse[:, :exogenous], columns.impulse[:, exogenous:]
         ].T
-        T = _uncorrelated(
-            full[:, loop.z, loop.z], full[:, loop.z, : len(first)] @ first - start.T, times[-1]
+        moves = full[:, loop.z, : len(first)] @ first - start.T
+        typical = np.abs(full[:, loop.v, : len(first)] @ first).max(axis=2, keepdims=True)
+        states = Z.rest.shape[1] - watched - (loop.noise.stop - loop.noise.start)
+        stirred = (
+            np.eye(moves.shape[1], states) @ (Z.bound - np.abs(Z.centre))[:, :states] @ typical
         )
+        T = _uncorrelated(full[:, loop.z, loop.z], moves, stirred, times[-1])
         full[..., loop.z] = full[..., loop.z] @ T
         full[:, loop.z] = np.linalg.solve(T, full[:, loop.z])
         v = full[:, loop.v]
@@ -190,7 +194,7 @@ def shares(sizes: Array) -> Array:
     return np.nan_to_num(sizes / sizes.sum(axis=-1, keepdims=True), posinf=0)
 
 
-def _uncorrelated(A: Array, moves: Array, horizon: int) -> Array:
+def _uncorrelated(A: Array, moves: Array, stirred: Array, horizon: int) -> Array:
     """A change of coordinates, in which each state is only what the earlier ones do not explain.
 
     An estimate follows its state, so bounds on the two apart would be far wider than on their
@@ -199,6 +203,9 @@ def _uncorrelated(A: Array, moves: Array, horizon: int) -> Array:
     P = moves @ transposed(moves)
     for _ in range(int(horizon).bit_length() - 2):
         P, A = P + A @ P @ transposed(A), A @ A
+    # A state that only the other plants of the cell move must explain none of the rest.
+    own = np.einsum("kii->ki", P)[..., None]
+    P = P + np.eye(A.shape[1]) * np.where(stirred**2 > own, stirred**2, 0)
     size = np.sqrt(np.einsum("kii->ki", P))[..., None]
     size = np.where((size > 0) & (size < np.inf), size, 1.0)
     P = P / size / transposed(size)
