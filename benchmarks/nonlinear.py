@@ -97,7 +97,7 @@ def main() -> None:
         model, bounds, options = JOBS[name]
         began = time.process_time()
         plant = UncertainSystem.from_nlsys(model, bounds)
-        controller = design_controller(plant, **options | {"delay": 1})
+        controller = design_controller(plant, delay=1, **options)
         took, proved = time.process_time() - began, controller.certificate
         seen, claimed = proved.simulated.settling_time, proved.settling_time()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

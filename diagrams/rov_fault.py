@@ -15,7 +15,7 @@ from bdsim import BDStruct, BlockDiagram
 from numpy.typing import NDArray
 
 from designers import design_observer, design_uvc
-from smc_blocks import Ball, Box, SlidingObserver, UncertainSystem
+from smc_blocks import Ball, Box, ControlSystem, SlidingObserver, UncertainSystem
 from smc_blocks.testing import run_diagram
 
 from ._report import legends, show
@@ -43,7 +43,7 @@ def with_losses(t: float, commands: NDArray[np.float64]) -> NDArray[np.float64]:
 def build(observer: SlidingObserver, bd: BlockDiagram) -> list[Any]:
     controller = design_uvc(ROV, Ball(0.1), THRUST, disturbance=Ball(0.5)).with_layer(0.05)
     time, inputs = bd.TIME(), bd.FUNCTION(with_losses, nin=2)
-    speeds = inputs >> bd.CONTROLSYSTEM(vehicle(TRUE_MASS))
+    speeds = inputs >> ControlSystem(vehicle(TRUE_MASS), bd=bd)
     commands, estimates = controller.copy(bd=bd), observer.copy(bd=bd)
     bd.connect(speeds - (time >> bd.FUNCTION(lambda t: t * ACCELERATION)), commands)
     bd.connect(time, inputs[0])

@@ -197,6 +197,8 @@ class Search:
             steps = min(_STEPS[0] + _STEPS[1] * stage, _STEPS[2] // (1 if hasten else 2))
             steps = _STEPS[1] if tired else steps
             point, stalled = descend(tuning, tuning.start, steps, _REGRID, hasten)
+            if point.merit == np.inf:
+                break
             design = tuning.design_at(point.x, point.slot)
             self._tick()
             self._work += tuning.work

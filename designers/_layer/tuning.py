@@ -323,7 +323,7 @@ class Tuning:
         blocks["tol later"] = settled(named[main]._replace(b=named[main].b / shrunk), after, tol)
         ends = np.array([request.u_min, request.u_max])
         rooms = np.clip(np.abs(ends - model.idle), model.half / 2, model.half)
-        low, high = ends + [[1], [-1]] * rooms * spare["limits"] * _MORE_SPARE[self.move]
+        low, high = ends + np.array([[1], [-1]]) * rooms * spare["limits"] * _MORE_SPARE[self.move]
         for name in named if self.move == "first" else [main]:
             at = self.picked if name == main or not aims.planned[1] else self.picked[::3]
             blocks[f"limits {name}"] = within(

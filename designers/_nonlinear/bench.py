@@ -68,8 +68,9 @@ class Bench:
         """Each corner under constant noise, its opposite and random noise; and points between."""
         problem, rng = self.problem, np.random.default_rng(0)
         ends = corners(*problem.box)
-        points = np.r_[ends, ends, ends, rng.uniform(*problem.box, (_INSIDE, ends.shape[1]))]
-        noise = np.zeros((samples, len(points), len(self.problem.noise[0])))
+        inside = rng.uniform(problem.box[0], problem.box[1], (_INSIDE, ends.shape[1]))
+        points = np.r_[ends, ends, ends, inside]
+        noise: Array = np.zeros((samples, len(points), len(self.problem.noise[0])))
         if (region := problem.timing.noise) is not None:
             ways = rng.standard_normal(noise.shape)
             ways[:, : len(ends)], ways[:, len(ends) : 2 * len(ends)] = (
@@ -79,7 +80,7 @@ class Bench:
             noise = region.farthest(ways.reshape(-1, ways.shape[2])).reshape(ways.shape)
         noise = noise.swapaxes(1, 2)
         x, error, _ = run(problem, [law], points, noise, self.A, _SUBSTEPS * self.substeps)
-        outside = ~(np.abs(error[:, 0]) <= tol[:, None]).all(axis=1)
+        outside = ~np.asarray((np.abs(error[:, 0]) <= tol[:, None]).all(axis=1))
         counts = np.logical_or.accumulate(outside[::-1], axis=0).sum(axis=0)
         worst, settles = int(counts.argmax()), counts.max() <= 0.9 * samples
         has_margins = (

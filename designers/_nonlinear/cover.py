@@ -166,7 +166,8 @@ def _gains(loop: Loop, k: int, reach: Reach, steps: int) -> Array:
     law, n, tol = loop.law, loop.problem.plant.nstates, loop.problem.tol
     units = np.r_[tol, _INPUT_SHARE * (law.u_max - law.u_min)][:, None]
     A, W = sample.following[..., : loop.size], sample.following[..., loop.fresh :]
-    C, effects = sample.watched[:, n : n + len(units), : loop.size] / units, np.zeros(len(each))
+    C = sample.watched[:, n : n + len(units), : loop.size] / units
+    effects: Array = np.zeros(len(each))
     for _ in range(steps):
         effects, C = effects + np.abs(C @ W).sum(axis=(1, 2)), C @ A
     effects = effects.reshape(count + 1, -1)

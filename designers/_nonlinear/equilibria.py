@@ -134,7 +134,7 @@ def _held(problem: Problem, wanted: Array, guess: Array, u_min: Array, u_max: Ar
     x_max = problem.specification.task.x_max
     found &= ((u >= u_min) & (u <= u_max)).all(axis=1)
     found &= x_max is None or (np.abs(x) <= x_max).all(axis=1)
-    return found.reshape(len(wanted), -1).all(axis=1)
+    return np.asarray(found.reshape(len(wanted), -1).all(axis=1))
 
 
 def _range_held(problem: Problem, worst: Array, guess: Array, u_min: Array, u_max: Array) -> str:

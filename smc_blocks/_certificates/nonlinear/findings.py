@@ -32,7 +32,7 @@ class Findings:
         """Each cell's settling time."""
         if not len(self.cells):
             return np.array([np.inf])
-        outside = ~(np.abs(self.tubes.errors) <= tol).all(axis=(0, 3))
+        outside = ~np.asarray((np.abs(self.tubes.errors) <= tol).all(axis=(0, 3)))
         samples = np.logical_or.accumulate(outside[::-1], axis=0).sum(axis=0)
         return np.where(outside[-1], np.inf, samples * self.problem.timing.period)
 

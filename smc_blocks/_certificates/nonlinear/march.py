@@ -46,7 +46,7 @@ class Tubes(NamedTuple):
 
     @property
     def proved(self) -> Mask:
-        return np.isfinite(self.extremes).all(axis=(0, 2))
+        return np.asarray(np.isfinite(self.extremes).all(axis=(0, 2)))
 
     def of(self, cells: Array) -> "Tubes":
         return Tubes(*(part[..., cells, :] for part in self))

@@ -95,9 +95,20 @@ def prove(
         text = f"even on {len(broken):,} cells, the proof cannot rule out that {KINDS[kind]}"
         raise Unproved(text, kind, analysis)
     hull, digital = analysis.hull, analysis.timing is not None
-    kept = margins(analysis, goals.tight and digital, wide=search.spent < _CHEAP)
+    gain, gain_cuts, further, delay_cuts = margins(
+        analysis, goals.tight and digital, wide=search.spent < _CHEAP
+    )
     tables = analysis.period, analysis.times, analysis.paired
-    evidence = Evidence(hull.directions, hull.normals, *tables, tuple(search.rounds), *kept)
+    evidence = Evidence(
+        hull.directions,
+        hull.normals,
+        *tables,
+        tuple(search.rounds),
+        gain,
+        gain_cuts,
+        further,
+        delay_cuts,
+    )
     return LayerCertificate.checked(analysis, evidence, search.bounds)
 
 
