@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import Array, each_up, number, positive, positive_each, up
+from ._base import Array, each_up, number, positive, positive_each, up, warn
 from ._hosts import Selector
 from ._results import SOLVER_ERROR, Band, Held, Reading, band_of, entry_time, uncovered
 from .blocks import run_diagram
@@ -30,6 +30,8 @@ __all__ = [
 _QUICK_SWING = 3
 _SWINGS_IN_A_ROW = 6
 _ROUNDING = 1e-12
+_UNSEEN = 0.1
+"""A reaching phase that is this short, beside a result's first step, cannot be seen in it."""
 _ON_TIME = 1e-9
 _CONSTANT: dict[Held, str] = {
     True: "a constant disturbance",
@@ -67,11 +69,18 @@ def assert_reaches(
     t, states, allowed = run.t, run.signal("sigma"), _on_surface(run, tol)
     if run.digital and run.claims is not None and tol is None and run.arrival(allowed) == 0:
         return _settles(run, None, by, None)
+    certified = by is None
     by = t[0] + _reaching_time(run, allowed) if by is None else number(by, "by")
     first = run.arrival(allowed, by)
     arrival = np.inf if first is None else entry_time(t, states, allowed, first)
     if arrival <= by + _ON_TIME * abs(by) and first is not None:
         return arrival
+    if first == 1 and certified and by - t[0] < _UNSEEN * (t[1] - t[0]):
+        warn(
+            f"sigma is on the surface at the result's second point, t = {t[1]:.6g}, which is too "
+            f"late to show that it arrived by {by:.6g}: ask the host for more points"
+        )
+        return float(t[1])
     at = max(int(np.searchsorted(t, by, side="right")) - 1, 0)
     k = int(np.argmax(np.abs(states[:, at]) - allowed))
     if first is not None:

@@ -4,7 +4,7 @@ import control as ct
 import numpy as np
 import pytest
 
-from designers import certify, design_super_twisting
+from designers import certify, design_super_twisting, design_vsc
 from smc_blocks import VSC, Ball, FilippovSolver, Hull, PolytopicPlant, Ranges, simulate
 from smc_blocks._results import contains
 from smc_blocks.testing import (
@@ -162,3 +162,14 @@ def test_passing_through_the_surface_is_no_arrival():
         assert run.reaching_time > 0
         assert_stays(run)
         assert_no_chatter(run)
+
+
+def test_a_reaching_phase_far_shorter_than_a_step_of_the_result_is_not_taken_for_late():
+    relay = design_vsc(1, [1e-3], u_max=1)
+    plant = PolytopicPlant(1, x0=1e-3).to_control()
+    loop = ct.interconnect([plant, relay.to_control()], inplist=[], outlist=["sigma"])
+    run = ct.input_output_response(loop, [0, 0.5, 1], 0, [1e-3], solve_ivp_method=FilippovSolver)
+    with pytest.warns(UserWarning, match="too late to show"):
+        assert assert_reaches(run, relay) == 0.5
+    with pytest.raises(AssertionError, match="not reached"):
+        assert_reaches(run, relay, by=2e-3)

@@ -41,7 +41,8 @@ import bdsim
 sim = bdsim.BDSim(sysargs=False, graphics=False, {"packages='smc_blocks'" * (how == "packages")})
 bd = sim.blockdiagram()
 ours = {{k: v for k, v in sim._blocklibrary.items() if "smc_blocks" in str(v["module"])}}
-names = "CONTROLSYSTEM POLYTOPICPLANT SAVEDCONTROLLER SLIDINGCONTROLLER SUPERTWISTING UVC VSC"
+names = "CONTROLSYSTEM DIFFERENTIATOR POLYTOPICPLANT SAVEDCONTROLLER SLIDINGCONTROLLER "
+names += "SLIDINGOBSERVER SUPERTWISTING UVC VSC"
 assert sorted(ours) == names.split(), sorted(ours)
 assert list(ours["VSC"]["params"]) == ["K", "layer"]
 assert list(ours["POLYTOPICPLANT"]["params"]) == ["B", "alpha", "x0", "disturbance_input"]
