@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..._base import Array, CertificateError, Immutable, Rows, positive, real_array, vector
 from ..._laws import Case, Controller, Timing
-from ..._plants import Region, Specification, Task, UncertainSystem
-from ..base import BaseCertificate, tolerances
+from ..._plants import Specification, Task
+from ..about_task import TaskCertificate
+from ..base import tolerances
 from .bounds import Analysis, Bounds, tabulated_plants
 from .cells import Hull
 from .report import report
@@ -65,7 +66,7 @@ class Evidence(Immutable):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LayerCertificate(BaseCertificate):
+class LayerCertificate(TaskCertificate):
     """What ``design_controller`` proves from real sensors, and ``certify_controller`` too.
 
     Where a method takes ``constant``, that is True if r and the disturbance are constant,
@@ -103,35 +104,6 @@ class LayerCertificate(BaseCertificate):
     @property
     def task(self) -> Task:
         return self.specification.task
-
-    @property
-    def plant(self) -> UncertainSystem:
-        return self.task.plant
-
-    @property
-    def controls(self) -> tuple[int, ...]:
-        """The indices of the plant's inputs that the controller drives."""
-        return self.task.controls
-
-    @property
-    def disturbance_indices(self) -> tuple[int, ...]:
-        return self.task.disturbance_indices
-
-    @property
-    def start(self) -> Region:
-        return self.task.start
-
-    @property
-    def reference(self) -> Region | None:
-        return self.task.reference
-
-    @property
-    def disturbance(self) -> Region | None:
-        return self.task.disturbance
-
-    @property
-    def x_max(self) -> Array | None:
-        return self.task.x_max
 
     @property
     def tol(self) -> Array | None:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..._base import Array, CertificateError, Immutable, Rows, whole
 from ..._laws import Case, Controller, Timing
-from ..._plants import NonlinearSystem, Region, Specification, Task
-from ..base import BaseCertificate, tolerances
+from ..._plants import NonlinearSystem, Specification, Task
+from ..about_task import TaskCertificate
+from ..base import tolerances
 from ..layer import Margins
 from .cells import leaves
 from .constants import Problem
@@ -43,7 +44,7 @@ class Simulated(Immutable):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NonlinearCertificate(BaseCertificate):
+class NonlinearCertificate(TaskCertificate):
     """What ``design_controller`` and ``certify_controller`` prove about a nonlinear plant.
 
     The claims are about a reference and a disturbance that are constant from t = 0. A time or a
@@ -90,31 +91,6 @@ class NonlinearCertificate(BaseCertificate):
     @property
     def plant(self) -> NonlinearSystem:
         return self.problem.plant
-
-    @property
-    def controls(self) -> tuple[int, ...]:
-        """The indices of the plant's inputs that the controller drives."""
-        return self.task.controls
-
-    @property
-    def disturbance_indices(self) -> tuple[int, ...]:
-        return self.task.disturbance_indices
-
-    @property
-    def start(self) -> Region:
-        return self.task.start
-
-    @property
-    def reference(self) -> Region | None:
-        return self.task.reference
-
-    @property
-    def disturbance(self) -> Region | None:
-        return self.task.disturbance
-
-    @property
-    def x_max(self) -> Array | None:
-        return self.task.x_max
 
     @property
     def tol(self) -> Array:

@@ -15,8 +15,9 @@ from ..._base import (
     same,
 )
 from ..._laws import PlantLaw, Timing
-from ..._plants import Region, Task, UncertainSystem
-from ..base import BaseCertificate, tolerances
+from ..._plants import Task
+from ..about_task import TaskCertificate
+from ..base import tolerances
 from .actuators import PlantSampling
 from .analysis import NEEDS_INPUT, PASSES_X_MAX, Findings, prove
 from .cases import Held
@@ -30,7 +31,7 @@ Constant: TypeAlias = bool | Literal["reference"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlantCertificate(BaseCertificate):
+class PlantCertificate(TaskCertificate):
     """What ``design_controller`` proves, for every plant in the polytope and every start.
 
     The reference and the disturbance may vary at will in their regions. A digital controller's
@@ -74,35 +75,6 @@ class PlantCertificate(BaseCertificate):
         vars(certificate)["_findings"] = found
         certificate.verify()
         return certificate
-
-    @property
-    def plant(self) -> UncertainSystem:
-        return self.task.plant
-
-    @property
-    def controls(self) -> tuple[int, ...]:
-        """The indices of the plant's inputs that the controller drives."""
-        return self.task.controls
-
-    @property
-    def disturbance_indices(self) -> tuple[int, ...]:
-        return self.task.disturbance_indices
-
-    @property
-    def start(self) -> Region:
-        return self.task.start
-
-    @property
-    def reference(self) -> Region | None:
-        return self.task.reference
-
-    @property
-    def disturbance(self) -> Region | None:
-        return self.task.disturbance
-
-    @property
-    def x_max(self) -> Array | None:
-        return self.task.x_max
 
     @property
     def timing(self) -> Timing | None:
