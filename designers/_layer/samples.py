@@ -11,6 +11,8 @@ from .trials import Trials
 from .tuning import Move
 
 _MOST_CORNERS = 64
+_MOST_BETWEEN = 40
+_BETWEEN = (0.2, 0.5)
 _FIRST_PLANTS = 4
 _LAGS_IN_A_MOVE = 40
 """A continuous design is to stay stable behind a lag of its settling time over this."""
@@ -41,7 +43,13 @@ class Samples:
             late = timing.delay[1] + 1, timing.lag[1]
         timings = [*((*one, 1) for one in own), *((*own[-1], g) for g in GAIN_MARGIN), (*late, 1)]
         points = np.array([[*corner, *rest] for rest in timings for corner in corners])
-        self._use(points, np.arange(len(points)) < len(own) * len(corners))
+        # A design that is tuned on the corners alone may ring on the plants between them.
+        covered, rng = points[: len(own) * len(corners)], np.random.default_rng(0)
+        count = min(2 * len(covered) - 2, _MOST_BETWEEN)
+        first, second = covered[rng.integers(len(covered), size=(2, count))]
+        between = first + rng.uniform(*_BETWEEN, (count, 1)) * (second - first)
+        points = np.vstack([between, points])
+        self._use(points, np.arange(len(points)) < count + len(covered))
 
         # Begin with a few plants that lie far apart.
         places = self._places[self.nominal] - self._places[self.nominal].mean(axis=0)

@@ -139,9 +139,10 @@ def certify_controller(
 ) -> Any:
     """The certificate of a controller that you give, such as a PID or an LQG controller.
 
-    The other arguments are those of ``design_controller``. The proof covers a loop that does not
-    saturate. If this one does, ``InfeasibleError`` says for what ``share`` of the task it holds. If
-    a run really fails, the error has it as ``counterexample``.
+    The other arguments are those of ``design_controller``. On a linear plant the proof covers a
+    loop that does not saturate. If this one does, ``InfeasibleError`` says for what ``share`` of
+    the task it holds. On a nonlinear plant it may saturate, and a certificate that is proved only
+    in part comes with a warning. If a run really fails, the error has it as ``counterexample``.
 
     >>> import control
     >>> from designers import certify_controller

@@ -18,7 +18,7 @@ from .refinement import Refinement, likely_work
 
 _PATIENCE = 0.5
 """After this share of the usual work, claims may be twice as loose, and ever more so."""
-_LOOSE = 0.45
+_LOOSE = 0.4
 """But no looser than this, while there is any work left."""
 _FORESEEN = 6
 """A search may take this times the work that it was likely to, up to about four minutes."""
