@@ -40,7 +40,7 @@ _GUESSES = 3
 _ROBUSTNESS_COUNTS = 10
 _DECAY = (0.1, 0.25)
 """The least decay of any mode in a settling time: for a first guess, and for the design."""
-_STAGES: dict[Move, int] = {"first": 8, "later": 3}
+_STAGES: dict[Move, int] = {"first": 8, "later": 8}
 _MENDING = 8
 _WORK = 5e7
 """After this much work, about ten seconds, the design is only mended."""
@@ -193,7 +193,7 @@ class Search:
                     else design._replace(later=pulse)
                 )
             tuning, tired = self._tuning(design, move, latest=latest), self.tired
-            hasten = stage < stages and not (tired and move == "first")
+            hasten = stage < stages and not (tired and (move == "first" or stage > 1))
             steps = min(_STEPS[0] + _STEPS[1] * stage, _STEPS[2] // (1 if hasten else 2))
             steps = _STEPS[1] if tired else steps
             point, stalled = descend(tuning, tuning.start, steps, _REGRID, hasten)

@@ -30,8 +30,9 @@ _FUNNEL = {"first": (1.25, 0.6), "later": (1.4, 0.6)}
 _MORE_SPARE = {"first": 1.0, "later": 1.7}
 """A later move has time to spare, so it leaves the proof this times the room in the limits."""
 _FIRM = 3.0
-_LOAD_TIME = 2.2
-"""A load step must be over in this many settling times, which leaves the proof some of its 3."""
+"""The weight of a later move's limits."""
+_RECOVERY = (2.4, 0.75)
+"""Like ``_FUNNEL``, for a step on a settled loop, which is to be over in 3 settling times."""
 _AT_MARGINS = 10.0
 """Above this, the sensitivity is penalised at the edge of the margins."""
 _TO_DELAY = 0.15
@@ -351,9 +352,11 @@ class Tuning:
             steady = self.tracked._replace(b=0 * self.tracked.b)
             blocks["level"] = within(steady, e, self.picked[:1], 0 * tol, np.exp(level) * aims.tol)
         if "recovery" in named and request.specification.tol is not None:
-            blocks["recovery"] = settled(
-                named["recovery"]._replace(b=named["recovery"].b / shrunk), _LOAD_TIME, tol
-            )
+            # A later move's slow tail is much like that of the first move to the same r.
+            steps = named["recovery"]
+            twins = (columns.w[steps.column, None] == columns.w).all(axis=2).argmax(axis=1)
+            steps = steps._replace(column=twins, b=steps.b / _RECOVERY[1])
+            blocks["recovery"] = settled(steps, _RECOVERY[0], tol)
 
         at = self.picked if request.overshoot is not None else self.picked[: 2 * self.slot : 3]
         values, added = generators(named[main], e, at)
