@@ -79,6 +79,7 @@ def test_a_page_runs(page, script):
     runpy.run_path(str(script), run_name="__main__")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", docstring_examples(), ids=lambda example: example.name)
 def test_a_docstring_runs(example, script):
     # As a user must, an example imports all that it uses but its own subject.

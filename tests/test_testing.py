@@ -66,6 +66,7 @@ def test_late(run, relay):
         assert_reaches(run(lambda t: 0, gain=0.8), relay)
 
 
+@pytest.mark.slow
 def test_leaves(run, relay):
     with pytest.raises(AssertionError, match=r"sigma\[1\] is off the surface from t = 1\.5.* 0\.5"):
         assert_stays(run(lambda t: 3 * (t > 1.5)), relay)
@@ -127,6 +128,7 @@ def test_what_is_outside(start, inside, outside):
     assert not contains(start, np.array(outside))
 
 
+@pytest.mark.slow
 def test_settling_and_ranges_of_a_bare_loop(run, relay):
     result = run(lambda t: 3 * (1.2 < t < 1.5))
     assert assert_settles(result, relay, tol=0.1, by=1.7) == pytest.approx(1.6, abs=1e-3)
@@ -152,6 +154,7 @@ def test_nothing_passes_that_is_not_finite(relay, value):
         assert_within_range(run, low=-5)
 
 
+@pytest.mark.slow
 def test_passing_through_the_surface_is_no_arrival():
     twisting = design_super_twisting([[2]], Ball(1), 5, disturbance=Ball(0.5))
     for start in (1, 0):

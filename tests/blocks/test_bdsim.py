@@ -34,6 +34,7 @@ def close_loop(bd, controller, plant):
     bd.connect(controller, plant)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["packages", "BDSIMPATH"])
 def test_the_loader_finds_our_blocks(how, tmp_path):
     script = f"""
@@ -70,6 +71,7 @@ def test_a_second_run_repeats_the_first(sim, designed):
     assert_stays(first, designed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"dt": 0.01}, {"solver": "Radau"}, {"solver": "LSODA"}, {"max_step": 0.2}]
 )
@@ -99,6 +101,7 @@ def test_a_changed_gain_loses_its_certificate(sim, designed):
     assert assert_reaches(sim.run(bd, 1), by=1) == pytest.approx(2 * before, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampled", [False, True])
 def test_a_subsystem_used_twice(sim, designed, sampled):
     inner = sim.blockdiagram()
@@ -178,6 +181,7 @@ def test_follows_a_square_wave():
     assert_allclose(np.abs(out.x[settled & (out.t % 0.5 < 0.499)]), 1, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [VSC, UVC])
 def test_a_sampled_noisy_sensor(law):
     noise, h, controller = (
@@ -202,6 +206,7 @@ def test_a_sampled_noisy_sensor(law):
     assert_allclose(out.x.T, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [VSC, UVC])
 def test_held_noise_on_a_continuous_sensor(law):
     noise, h, controller = (
@@ -225,6 +230,7 @@ def test_held_noise_on_a_continuous_sensor(law):
     assert_allclose(out.x.T, reference, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_time_varying_weights(designed):
     def alpha(t):
         return np.array([1 + np.sin(40 * t), 1 - np.sin(40 * t), 1, 1]) / 4

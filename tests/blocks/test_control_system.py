@@ -92,6 +92,7 @@ def test_bad_systems(make, message):
         make()
 
 
+@pytest.mark.slow
 def test_ours_nest_and_take_other_names(designed):
     plant = PolytopicPlant(SERVO, [0, 0, 1, 0], SERVO_START)
     inner = ct.interconnect(

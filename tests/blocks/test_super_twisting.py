@@ -75,6 +75,7 @@ def test_exact_in_bdsim(name):
     assert np.abs(left[after]).max() < CANCELLED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["one channel", "servo"])
 def test_exact_in_python_control(name):
     block = twisting(name)
@@ -109,6 +110,7 @@ def test_the_arrival_has_its_closed_form():
     assert np.abs(end.y[:, -1]).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_a_sweep_agrees_with_single_runs():
     block = twisting("servo")
     claims = claims_of(block.certificate)
@@ -119,6 +121,7 @@ def test_a_sweep_agrees_with_single_runs():
     np.testing.assert_allclose(together, alone, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_sweep_finds_no_violation():
     block = twisting("one channel")
     result = sweep(block, 50, seed=0)
@@ -126,6 +129,7 @@ def test_a_sweep_finds_no_violation():
     assert 0.75 < result.worst_time / block.certificate.reaching_time < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROOFS)
 def test_files_and_pickles_keep_the_certificate(name, tmp_path):
     block = twisting(name)

@@ -56,6 +56,7 @@ def assert_unbroken(certificate, seed=0):
     return used
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAPER)
 def test_the_targets_at_1_khz(paper, name):
     certificate = paper[name].digital(1e-3, delay=1).certificate
@@ -93,6 +94,7 @@ def test_no_hostile_run_breaks_a_claim(seed):
     assert_unbroken(random_loop(seed, most_states=2), seed)
 
 
+@pytest.mark.slow
 def test_noise_and_lag_are_covered(full):
     assert_unbroken(full)
 
@@ -103,6 +105,7 @@ def test_the_runs_do_catch_a_loop_that_is_worse_than_claimed(paper):
     assert runs.settling_time(0.05) > certificate.settling_time(0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, Box(0.002), Box(0.05)])
 def test_rows_alone_need_no_lyapunov_matrix(noise):
     """Any one channel may push the other two. The widths are the least that the proof allows."""
@@ -232,6 +235,7 @@ def test_the_claims_do_not_depend_on_the_units(full, length, time):
     assert_allclose(other.settling_time(0.2 * length) / time, full.settling_time(0.2), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_forms_of_noise(paper):
     def covered(noise):
         return paper["servo UVC"].digital(1e-3, noise=noise).certificate.noise
@@ -268,6 +272,7 @@ def test_a_loop_that_is_too_coarse_is_told_what_would_do(paper, name, options, b
         paper[name].digital(**options | advised)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0.5, (1.25, 1.5)])
 def test_a_delay_need_not_be_whole(paper, delay):
     low, high = np.floor(np.max(delay)), np.ceil(np.max(delay))
@@ -293,6 +298,7 @@ def spectral_radius(a, delay, lag):
     return np.abs(np.linalg.eigvals(np.array([x, z, *held[:-1]]))).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("angle", "delay", "lag"), [(0, 0.5, 0), (1.2, 1.7, 0), (0.8, 0.3, 2)])
 def test_the_narrowest_proved_layer_is_stable_at_every_delay_and_lag(angle, delay, lag):
     B = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
@@ -308,6 +314,7 @@ def test_the_narrowest_proved_layer_is_stable_at_every_delay_and_lag(angle, dela
     assert spectral_radius(3 * a, delay, lag) > 1
 
 
+@pytest.mark.slow
 def test_a_lyapunov_matrix_certifies_given_widths():
     given = certify(UVC(-np.eye(2)), np.eye(2), Ball(1)).certificate, 1e-3, 0
     by_position = SampledCertificate(*given, np.full(2, 0.01), np.eye(2))

@@ -25,6 +25,7 @@ def with_powers(proof, power_of):
     return replace(proof, **{k: np.ldexp(v, power_of(k)) for k, v in data.items() if v is not None})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [-900, -560, 560, 900])
 @pytest.mark.parametrize("what", ["proof", "speed", "start", "inputs", "states"])
 def test_the_same_claim_in_other_units(true, what, power):
@@ -51,6 +52,7 @@ def test_the_same_claim_in_other_units(true, what, power):
             replace(other, **false).verify()
 
 
+@pytest.mark.slow
 def test_no_scales_prove_the_impossible(true):
     """Each of the proof's fields, the loop and the start get scales of their own."""
     rng, n = np.random.default_rng(0), true.B.n

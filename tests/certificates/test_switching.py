@@ -28,6 +28,7 @@ def left_when_weaker_in_reverse(relay):
     return np.abs(x).max()
 
 
+@pytest.mark.slow
 def test_faces_do_not_cover_actuators_weaker_in_reverse(by_faces):
     assert left_when_weaker_in_reverse(by_faces) > 0.1
     assert excess(by_faces.certificate, 60, 4000) > CHATTER
@@ -41,6 +42,7 @@ def test_a_layer_covers_them(by_faces):
     assert excess(layered, 90, 1000) < CHATTER
 
 
+@pytest.mark.slow
 def test_a_design_on_request_covers_them():
     B = Polytope.from_parameters(
         lambda *gains: [[1, 0.6], [-0.5, 1]] * np.array(gains), [(0.5, 1)] * 2
@@ -51,6 +53,7 @@ def test_a_design_on_request_covers_them():
     assert excess(claim, 90, 1000) < CHATTER
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PROOFS)
 def test_files_of_version_1(kind):
     claim = load(SAVED / f"v1-{kind.replace(' ', '-')}.json").certificate

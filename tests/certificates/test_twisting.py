@@ -10,6 +10,7 @@ from smc_blocks import Ball, CertificateError, Polytope
 from ..twisting import PROOFS, twisting
 
 
+@pytest.mark.slow
 def test_it_says_what_it_assumes():
     certificate = twisting("servo").certificate
     assert not certificate.time_varying
@@ -18,6 +19,7 @@ def test_it_says_what_it_assumes():
     assert "a constant in Ball(2" in repr(replace(certificate, disturbance_rate=None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROOFS)
 def test_no_claim_can_be_stretched(name):
     held = twisting(name).certificate

@@ -21,6 +21,7 @@ def test_a_slow_plant_is_certified():
     assert 5000 < block.certificate.reaching_time < 5500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [VSC, UVC])
 @pytest.mark.parametrize(
     "B", [[[1, 5e3], [0, 1]], [[1, 1e9], [0, 1]], [[1e-9, 0], [0.5, 1]], [[0.4, 1], [-1, 0.4]]]

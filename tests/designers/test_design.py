@@ -37,6 +37,7 @@ def rov_time(design):
     return design(ROV, Ball(2), 1000).certificate.reaching_time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "B", "start", "u_max", "disturbance", "at_most"),
     [
@@ -80,6 +81,7 @@ def test_a_unit_vector_stays_tight_with_actuators_of_mixed_strength(seed):
     assert runs.guarantee <= 1.25 * runs.worst_time
 
 
+@pytest.mark.slow
 @both_designers
 @pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=slow) for k in (1, 2, 3, 8))])
 def test_hostile_disturbances_and_moving_plants(design, seed):
@@ -165,6 +167,7 @@ def test_too_large_a_disturbance_says_by_how_much(design):
         design(SERVO, Ball(1), 0.95 * needed, disturbance=Ball(5))
 
 
+@pytest.mark.slow
 @both_designers
 @pytest.mark.parametrize(
     ("B", "cause"),
@@ -223,6 +226,7 @@ def test_a_misspelt_keyword(designer, arguments, wrong, right):
         designer(*arguments, **{wrong: 1})
 
 
+@pytest.mark.slow
 @both_designers
 def test_ranges_are_as_good_as_their_corners(design):
     B, corners = [[1, 0.3], [0, 2]], [[1, -1], [1, 3], [2, -1], [2, 3]]
@@ -248,12 +252,14 @@ def test_the_test_of_rank_ignores_units():
             check_shape(Polytope([rows[:, None] * (B - np.diag([0, 0, 4])) * columns]))
 
 
+@pytest.mark.slow
 @both_designers
 def test_ordinary_forms_of_input(design):
     clean = design(np.array([[2.0, 1], [0, 1]]), np.array([1.0, 2]), np.array([3.0, 4])).K
     assert np.array_equal(design([[2, 1], [0, 1]], [[1], [2]], (3, 4)).K, clean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gain", "B", "start", "at_most"),
     [

@@ -12,6 +12,7 @@ ROV_DESIGNS = [(vsc_lmi, 0.2395, 1.0056), (uvc_lmi, 32.9034, 1.0077)]
 both_theorems = pytest.mark.parametrize("design", [vsc_lmi, uvc_lmi])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 @pytest.mark.parametrize(("design", "parameter", "time"), ROV_DESIGNS)

@@ -30,6 +30,7 @@ def plain():
     return certify_controller(CART, lead(), **JOB)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form",
     [

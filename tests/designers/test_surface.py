@@ -49,6 +49,7 @@ def test_the_cost_is_the_limit_of_cheap_control():
     )
 
 
+@pytest.mark.slow
 def test_tracks_a_reference_on_an_uncertain_plant():
     plants = [ct.ss([[0, 1], [a, 0]], [[0], [b]], [[1, 0]], 0) for a in (0.5, 1.5) for b in (1, 2)]
     surface = design_surface(plants, poles=[-4], tracking=True)
@@ -119,6 +120,7 @@ PHYSICAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PHYSICAL)
 @pytest.mark.parametrize("by_poles", [True, False])
 def test_units_do_not_matter(name, by_poles):

@@ -72,6 +72,7 @@ def test_random_plants_in_any_units(seed):
         assert 0.999 < (certificate.peak / job["u_max"]).max() <= 1
 
 
+@pytest.mark.slow
 def test_a_set_too_large_to_list():
     B = Polytope.from_bounds(np.eye(5) - 0.05, np.eye(5) + 0.05)
     certificate = design_super_twisting(B, Box(1), 10, None, Ball(0.5), Ball(0.1)).certificate
@@ -144,6 +145,7 @@ def test_certify_is_exact_where_the_integral_is_slow():
     assert found.certificate.reaching_time == pytest.approx(0.04, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("K1", "K2", "regions", "text"),
     [(1.5, -1, (), "runs away"), (-1.5, -0.2, (Ball(1), Ball(1)), "faster than K2 eta")],

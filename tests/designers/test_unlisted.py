@@ -34,6 +34,7 @@ def test_no_hostile_run_outlasts_the_guarantee(block):
     assert np.abs(x).max() < 20 * h
 
 
+@pytest.mark.slow
 def test_the_chain_from_design_to_file(block, tmp_path):
     claim, runs = block.certificate, sweep(block, 60, seed=0)
     assert not claim.B.listed
@@ -55,6 +56,7 @@ def test_false_claims_do_not_verify(block):
             replace(claim, **change).verify()
 
 
+@pytest.mark.slow
 def test_certify_finds_as_good_a_proof(block):
     found = certify(type(block)(block.K), ENTRIES, Ball(1), PUSH).certificate
     assert found.reaching_time <= 1.002 * block.certificate.reaching_time
@@ -100,6 +102,7 @@ def test_too_wide_a_set_says_what_would_do():
         design_uvc(unlisted(turn), Ball(1), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [VSC, UVC])
 def test_certify_shows_a_member_that_fails(law):
     with pytest.raises(InfeasibleError, match="fails to reach") as caught:

@@ -26,6 +26,7 @@ def check(certificate, t, errors, floor=0.0):
     assert (settled <= tol).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_a_continuous_differentiator_is_exact_in_python_control(order):
     block = design_differentiator(order, 2)
@@ -38,6 +39,7 @@ def test_a_continuous_differentiator_is_exact_in_python_control(order):
     assert run.states[0] == pytest.approx(np.sin(t), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [None, 0.05])
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_a_differentiator_in_bdsim(order, dt):
@@ -52,6 +54,7 @@ def test_a_differentiator_in_bdsim(order, dt):
     assert out.y[late, 1:] == pytest.approx(sine_and_derivatives(out.t[late], order), abs=held)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, 1e-3])
 def test_a_continuous_observer_in_python_control(noise):
     block = cart_observer(noise=noise)
@@ -84,6 +87,7 @@ def test_a_continuous_observer_finds_the_load_in_bdsim(sensors):
     assert np.abs(out.y[:, -1] - 0.05 * np.sin(10 * out.t))[out.t > 0.05].max() < 0.01 * 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [None, 0.01])
 def test_a_controller_can_cancel_the_estimated_load(dt):
     def build(bd):
@@ -108,6 +112,7 @@ def test_a_block_that_is_wired_wrongly_says_so():
         run_diagram(build, 1)
 
 
+@pytest.mark.slow
 def test_a_sampled_observer_in_both_hosts():
     block = cart_observer()
     digital = block.digital(0.01)
@@ -144,6 +149,7 @@ def design(request):
     return block, block.digital(0.05)
 
 
+@pytest.mark.slow
 def test_saves_and_loads(design, tmp_path):
     for one in design:
         one.save(tmp_path / "estimator.json")
@@ -153,6 +159,7 @@ def test_saves_and_loads(design, tmp_path):
         assert "not valid" not in str(loaded.certificate)
 
 
+@pytest.mark.slow
 @needs_c
 @pytest.mark.parametrize(("real", "accuracy"), [("double", 1e-9), ("float", 1e-2)])
 def test_the_c_follows_the_step(design, real, accuracy, tmp_path):

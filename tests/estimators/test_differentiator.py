@@ -59,6 +59,7 @@ def test_the_step_solves_the_implicit_equations_at_every_size(order):
         assert state[:n] == pytest.approx(z[:n], rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 1e-9, 1e-3, 0.1])
 @pytest.mark.parametrize("order", ORDERS)
 def test_no_run_breaks_the_certificate(order, noise):
@@ -73,12 +74,14 @@ def test_no_run_breaks_the_certificate(order, noise):
     assert errors[-500:, -1].max() > (0.25 if noise else 0.999) * certificate.error[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("h", [0.03, 0.1, 0.2, 0.35, 0.6, 1.0])
 def test_the_first_derivative_is_near_the_best_possible(h):
     digital = design_differentiator(1, 1, h, noise=1, start=[0, 0]).digital()
     assert attack(digital, 1500, np.random.default_rng(0))[:, 1].max() <= 3 + h / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("i", [0, 1])
 @pytest.mark.parametrize("order", ORDERS)
 def test_the_lyapunov_function_falls_at_random_points(order, i):

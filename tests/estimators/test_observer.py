@@ -25,6 +25,7 @@ from .plants import (
 ANGLE, STATES = np.eye(1, 5), np.eye(3, 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [Box(0.5), None])
 @pytest.mark.parametrize(("sensors", "sensing"), [(None, STATES), (["angle"], ANGLE)])
 def test_finds_the_load_of_a_motor_within_one_percent(sensors, sensing, rate):
@@ -37,6 +38,7 @@ def test_finds_the_load_of_a_motor_within_one_percent(sensors, sensing, rate):
     assert digital.certificate.error[3] < 0.01 * 0.05 or rate is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [Box(0.5), None])
 def test_the_bound_under_noise_holds_and_is_near_the_truth(rate):
     digital = motor_observer(["angle"], dt=1e-3, noise=8e-4, disturbance_rate=rate).digital()
@@ -89,6 +91,7 @@ def test_random_plants_with_feedthrough_keep_the_claims(seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [Box(1), None])
 def test_recovers_from_a_step(rate):
     digital = cart_observer(dt=0.01, noise=1e-3, disturbance_rate=rate).digital()
@@ -100,6 +103,7 @@ def test_recovers_from_a_step(rate):
     assert 0 < late <= certificate.recovery_time(tol) < 10 * late
 
 
+@pytest.mark.slow
 def test_an_unstable_plant_needs_x_max_only_if_it_is_uncertain():
     def pendulum(pull):
         names = {"states": ["angle", "rate"], "inputs": ["torque", "push"]}
@@ -179,11 +183,13 @@ def test_peaks_are_just_above_the_norm_of_the_impulse_response(period):
     assert peaks[0] == pytest.approx([0.1, 1e-3], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_noisy_sensor_does_not_spoil_a_clean_one():
     both = motor_observer(["angle", "speed"], dt=1e-3, noise=[0, 1]).certificate
     assert both.error[3] < 1.5 * motor_observer(["angle"], dt=1e-3).certificate.error[3]
 
 
+@pytest.mark.slow
 def test_an_uncertain_gain_keeps_its_direction():
     def plant(gain):
         return ct.ss(-np.eye(2), [[gain, 1], [gain, -1]], np.eye(2), 0)

@@ -44,6 +44,7 @@ def built(request, tmp_path_factory):
     return digital, Firmware(digital, tmp_path_factory.mktemp("c"), real)
 
 
+@pytest.mark.slow
 @needs_c
 def test_sample_by_sample(built):
     digital, firmware = built
@@ -62,6 +63,7 @@ def test_sample_by_sample(built):
     ).all()
 
 
+@pytest.mark.slow
 @needs_c
 def test_any_input_gives_a_finite_u_or_the_safe_one(built):
     digital, firmware = built
@@ -81,6 +83,7 @@ def test_any_input_gives_a_finite_u_or_the_safe_one(built):
     firmware.reset(np.zeros(digital.algorithm.signals.widths[0]))
 
 
+@pytest.mark.slow
 @needs_c
 @pytest.mark.parametrize(
     "built", [(k, r) for k in SAMPLES for r in TYPES], indirect=True, ids="-".join
@@ -177,6 +180,7 @@ def test_round_off_in_a_gain_is_no_reason_to_refuse(tmp_path):
     assert "{-1.0f, 0.0f}" in files[1].read_text()
 
 
+@pytest.mark.slow
 @needs_c
 @pytest.mark.parametrize(
     ("old", "new"),
@@ -192,6 +196,7 @@ def test_the_test_vectors_catch_a_fault(old, new, tmp_path):
     assert firmware.self_test() != 0
 
 
+@pytest.mark.slow
 @needs_c
 @needs_cxx
 def test_two_controllers_in_one_cxx_program(tmp_path):

@@ -37,6 +37,7 @@ def test_each_block_in_the_library_has_an_icon():
         assert not (ink[[0, -1]].any() or ink[:, [0, -1]].any())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:bdload is evaluating")
 @pytest.mark.parametrize(("digital", "allow_eval"), [(False, None), (False, False), (True, False)])
 def test_a_diagram_carries_its_certificate(digital, allow_eval, tmp_path):
@@ -55,6 +56,7 @@ def test_a_diagram_carries_its_certificate(digital, allow_eval, tmp_path):
         assert 0 < assert_reaches(out) <= design.certificate.reaching_time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SAVED.glob("v2-*.json")), ids=lambda path: path.stem)
 def test_a_diagram_can_name_a_design_of_any_kind(path, tmp_path):
     design, model = load(path), json.loads(LOOP.read_text())

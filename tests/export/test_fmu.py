@@ -74,6 +74,7 @@ def test_rounding_in_the_importer_s_clock_drops_no_sample(path):
         assert_allclose(fmu.step([0.1, 0.2], size), digital.step(0.1, 0.2), rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1.7e308])
 def test_a_bad_input_gives_an_error_and_the_safe_output(bad, tmp_path):
     digital = Toy().digital(0.01)

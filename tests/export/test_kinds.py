@@ -89,6 +89,7 @@ def test_each_host_keeps_the_state_and_starts_afresh():
     assert_allclose(run_diagram(build, 0.05).x[-1], 0.01 * wanted.sum(axis=0), rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:this digital loop is not certified")
 def test_plain_numbers_for_noise_are_a_box():
     controller = load(Path(__file__).parents[1] / "saved" / "v2-super-twisting-cubic.json")

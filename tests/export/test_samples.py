@@ -39,6 +39,7 @@ def stored(name):
     return leaves(json.loads((SAVED / f"{name}.json").read_text()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_it_opens_whole(name, tmp_path):
     design = opened(name)

@@ -45,6 +45,7 @@ def test_taking_over_makes_no_bump(kind):
     assert not digital.state.any()
 
 
+@pytest.mark.slow
 @needs_c
 @pytest.mark.parametrize("real", REALS)
 @pytest.mark.parametrize("kind", RUNNING)
@@ -113,6 +114,7 @@ def test_the_test_vectors_catch_a_fault_in_the_reset(tmp_path):
     assert Firmware(planned(), tmp_path, edit=edit).self_test() > 32
 
 
+@pytest.mark.slow
 @needs_c
 def test_an_integrator_reaches_a_large_set_point_in_float(tmp_path):
     """A plain sum would lose each increment once the error is under 0.15."""

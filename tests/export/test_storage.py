@@ -21,6 +21,7 @@ FOLDER = Path(__file__).parents[1] / "saved"
 SAMPLE, DIGITAL = FOLDER / "v1-faces.json", FOLDER / "v2-relay-digital.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -153,6 +154,7 @@ def test_a_name_with_combining_marks(tmp_path):
     assert load(tmp_path / "a").name == "r\u00e9lais"
 
 
+@pytest.mark.slow
 def test_loading_needs_no_cvxpy():
     script = "import sys, smc_blocks as s; print(s.load(sys.argv[1]).certificate, *sys.modules)"
     shown = subprocess.check_output([sys.executable, "-c", script, SAMPLE], text=True).split()

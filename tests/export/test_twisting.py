@@ -37,6 +37,7 @@ def test_one_known_channel_holds_the_best_possible_error(h):
     assert np.abs(late(sigma)).max() == pytest.approx(3 * h**2, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "delay"), [("damped", 0), ("damped", 1), ("digital", 1)])
 def test_on_a_polytope_the_error_falls_as_the_period_squared(form, delay):
     block, errors = twisting("servo"), []
@@ -49,6 +50,7 @@ def test_on_a_polytope_the_error_falls_as_the_period_squared(form, delay):
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "h", "delay", "lag", "T"),
     [("servo", 0.005, 0, 0, 3), ("servo", 0.001, 6, 0.002, 4), ("wide", 0.005, 0, 0, 12)],
@@ -67,6 +69,7 @@ def test_the_explicit_step_chatters():
     assert np.abs(np.diff(late(u), axis=0)).mean() > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "edge"), [(0, 1), (0.5, 3)])
 def test_a_far_start_does_not_wind_it_up(delay, edge):
     """The overshoot is that of a start at the edge of the region, however long the saturation.
@@ -98,6 +101,7 @@ def test_noise_widens_the_linear_zone():
     assert runs[1].std() < 0.8 * runs[0].std()
 
 
+@pytest.mark.slow
 def test_the_c_header_says_what_is_certified(tmp_path):
     with pytest.warns(UserWarning, match="not certified.*no quadratic Lyapunov function"):
         bare = twisting("wide").digital(0.001)
@@ -115,6 +119,7 @@ def test_too_long_a_period_warns_and_an_uncertified_gain_is_refused():
         SuperTwisting(-1, -1).digital(0.01)
 
 
+@pytest.mark.slow
 @needs_c
 def test_the_c_code_and_a_saved_copy_close_the_same_loop(tmp_path):
     block = twisting("servo")

@@ -73,6 +73,7 @@ def test_every_older_file_has_its_released_claims():
     assert set(RELEASED) == {path.stem for path in FOLDER.glob("v[12]-*.json")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASED)
 def test_older_files_keep_their_claims_and_their_steps(name):
     then, now = RELEASED[name], opened(name)
@@ -92,6 +93,7 @@ def numbers_and_text(node, skip=("class", "law", "see", "version", "kind", "cave
     return set().union(*map(numbers_and_text, node)) if isinstance(node, list) else {node}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASED)
 def test_older_files_lose_nothing_when_saved_again(name, tmp_path):
     new, old = resaved(name, tmp_path), json.loads((FOLDER / f"{name}.json").read_text())
@@ -166,6 +168,7 @@ def test_a_newer_proof_is_refused(tmp_path):
         loaded(document, tmp_path, reseal=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["v1-faces", "v1-ellipsoid", "v2-relay-digital", "v2-super-twisting-cubic", "v2-plant"]
 )

@@ -49,6 +49,7 @@ def sine(t, order):
     return np.sin(np.add.outer(np.arange(order + 1) * np.pi / 2, t))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "recursive", "signs"),
     [
@@ -69,6 +70,7 @@ def test_the_derivatives_of_a_signal(order, recursive, signs):
     assert_allclose(run.y, sine(t, order), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize("signs", [by_hand, by_relays])
 def test_a_spring_that_is_watched_is_not_moved(order, signs):
@@ -83,6 +85,7 @@ def test_a_spring_that_is_watched_is_not_moved(order, signs):
     assert_allclose(run.y[4:, t > 5], sine(t[t > 5], order), atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", [in_control, in_bdsim])
 def test_the_third_order_in_each_host(host):
     def f(t, z, s):

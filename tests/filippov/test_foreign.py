@@ -17,6 +17,7 @@ def first(t, x):
     return x[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", HOSTS)
 def test_friction_sticks_while_the_relay_slides(host):
     loop = of_relays(lambda t, x, s: [-3 * s[0], -2 * np.sign(x[1])], first)
@@ -50,6 +51,7 @@ def servo(t, x):
     return x[1] + 8 * (x[0] - 0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", HOSTS)
 @pytest.mark.parametrize("limit", [np.inf, 6])
 def test_a_servo_comes_to_rest_against_friction_with_no_warning(host, limit):
@@ -62,6 +64,7 @@ def test_a_servo_comes_to_rest_against_friction_with_no_warning(host, limit):
     assert_allclose(run.x[:, -1], [0.3, 0], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", HOSTS)
 def test_super_twisting_holds_the_friction_of_a_velocity_that_dies_away(host):
     def f(t, x, s):
@@ -90,6 +93,7 @@ def test_the_integrator_keeps_still_while_friction_holds_the_load():
     assert np.abs(run.x).max() < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", HOSTS)
 def test_an_integral_terminal_surface_comes_to_rest_on_its_cusp(host):
     """Sliding from the start, x' = -2 sqrt(x), so x = (1 - t)^2 until it is zero."""
@@ -108,6 +112,7 @@ def test_friction_on_the_relays_own_surface_is_one_switch_with_it():
     assert_allclose(in_scipy(**loop, x0=[0.1, 0], T=2).x[:, -1], [0, 1 / 3 + 4 / 3], atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sigma", "edge"),
     [
@@ -122,6 +127,7 @@ def test_a_dead_band_or_a_quantiser_before_the_relay(sigma, edge, start):
     assert in_scipy(**loop, x0=[start], T=2).x[0, -1] == pytest.approx(edge, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "belt", [np.sin, lambda t: t / 3, lambda t: np.interp(t, [0, 1.3, 5], [0, 1, -1])]
 )
@@ -145,6 +151,7 @@ def test_a_curved_surface_gets_fixed_steps_and_an_estimate_that_holds():
     assert np.diff(run.t)[-5] > 0.049, "long steps again"
 
 
+@pytest.mark.slow
 def test_the_estimate_includes_what_a_layer_would_change():
     """Chattering makes the product of two switches 1, where a layer makes it 0."""
 

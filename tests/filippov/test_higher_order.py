@@ -26,6 +26,7 @@ def twisting(d, k1=1.5):
     )
 
 
+@pytest.mark.slow
 @every_host
 def test_super_twisting_by_hand(host):
     def sigma(t, x):
@@ -51,6 +52,7 @@ def test_the_integrator_holds_the_disturbance(k1, start):
     assert loop["f"].calls < 3500
 
 
+@pytest.mark.slow
 @every_host
 def test_super_twisting_winds_up_from_the_moment_that_its_input_saturates(host):
     def f(t, x, s):
@@ -61,6 +63,7 @@ def test_super_twisting_winds_up_from_the_moment_that_its_input_saturates(host):
     assert_allclose(run.x, [late**2 / 4, -run.t / 2 - 0.6 * late], atol=1e-4)
 
 
+@pytest.mark.slow
 @every_host
 @pytest.mark.parametrize("p", [0.6, 7 / 9])
 def test_two_terminal_surfaces_rest_at_their_set_points(host, p):
@@ -72,6 +75,7 @@ def test_two_terminal_surfaces_rest_at_their_set_points(host, p):
     assert np.abs(run.x[:, run.t > 2.5].T - [1, -0.5, 0, 0]).max() < 1e-6
 
 
+@pytest.mark.slow
 @every_host
 def test_coupled_super_twisting_laws_arrive_together(host):
     B = np.array([[1, 0.4], [-0.3, 1]])
@@ -86,6 +90,7 @@ def test_coupled_super_twisting_laws_arrive_together(host):
     assert_allclose(B @ x[2:], [-np.sin(t), -np.cos(2 * t)], atol=1e-5)
 
 
+@pytest.mark.slow
 @every_host
 def test_super_twisting_holds_while_another_relay_is_driven_off_and_returns(host):
     def f(t, x, s):
@@ -97,6 +102,7 @@ def test_super_twisting_holds_while_another_relay_is_driven_off_and_returns(host
     assert_allclose(run.x[:2], [0 * run.t, -np.sin(run.t) / 2], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "d", [lambda t: 0.5 * (t > 1.03), lambda t: np.tanh(2 * t - 3) + np.tanh(3)]
 )
@@ -128,6 +134,7 @@ def test_super_twisting_with_a_unit_vector():
     assert_allclose(run.x[:, -1], [0, 0, *B.T @ [np.sin(8) / 4, 0.15]], atol=1e-6)
 
 
+@pytest.mark.slow
 @every_host
 def test_the_minimum_time_curve(host):
     loop = of_relays(lambda t, x, s: [x[1], -s[0]], lambda t, x: x[0] + x[1] * abs(x[1]) / 2)
@@ -144,6 +151,7 @@ TERMINAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TERMINAL)
 @pytest.mark.parametrize("amplitude", [0, 1])
 def test_terminal_surfaces(name, amplitude):

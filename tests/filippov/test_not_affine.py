@@ -19,6 +19,7 @@ def first(t, x):
     return x[0]
 
 
+@pytest.mark.slow
 @every_host
 @pytest.mark.parametrize("multiple", [-1, 2.5])
 def test_two_relays_on_one_surface(host, multiple):
@@ -97,6 +98,7 @@ STAGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("host", "stage"),
     [(host, stage) for stage in STAGES for host in HOSTS[: 3 if stage[0] == "o" else 1]],
@@ -119,6 +121,7 @@ def test_a_stage_that_runs_out_lets_go_in_time(stage):
     assert_allclose(run.x[0], np.sqrt(3) - 2 * np.cos(t) - t + np.pi / 6, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_on_off_stages_on_opposite_surfaces_are_never_both_off():
     def f(t, x, s):
         up, down = s < 0
@@ -144,6 +147,7 @@ def test_of_several_equivalent_controls_the_first_that_a_layer_meets_is_taken():
     assert_allclose(run.x[:, -1], [0, 0.5 + 0.75], atol=1e-8)
 
 
+@pytest.mark.slow
 @every_host
 def test_an_equivalent_control_is_kept_until_it_ends(host):
     """From a load of 0.3 on, s = 1 would leave. A layer holds until 0.51, at s = 0.3."""
@@ -157,6 +161,7 @@ def test_an_equivalent_control_is_kept_until_it_ends(host):
     assert_allclose(run.x[0, late], ((t**2 - 1.02**2) / 4 - 0.3 * (t - 1.02))[late], atol=1e-5)
 
 
+@pytest.mark.slow
 @every_host
 def test_an_on_off_stage_holds_against_a_weaker_relay_on_its_surface(host):
     def f(t, x, s):
@@ -166,6 +171,7 @@ def test_an_on_off_stage_holds_against_a_weaker_relay_on_its_surface(host):
     assert_allclose(run.x[:, -1], [0, 2 * 0.5 - 0.5 * 1.5], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("host", "stage"),
     [(host, "one-sided limit") for host in HOSTS] + [(in_scipy, name) for name in STAGES],
@@ -182,6 +188,7 @@ def test_any_stage_before_a_lag(host, stage):
     assert law(-run.u[0, -1] - 1e-6) <= 0.4 <= law(-run.u[0, -1] + 1e-6)
 
 
+@pytest.mark.slow
 @every_host
 def test_the_legs_of_a_three_phase_inverter(host):
     """The currents add up to zero, so the three surfaces are dependent. u is each leg's mean."""

@@ -23,6 +23,7 @@ def test_an_ordinary_solver_is_told_the_option(law, method):
         ct.input_output_response(loop, np.linspace(0, 1), 0, [1, 0.5], solve_ivp_method=method)
 
 
+@pytest.mark.slow
 @every_host
 def test_a_fast_limit_cycle(host):
     def two_lags(t, x, u):
@@ -43,6 +44,7 @@ def test_noise_drawn_at_every_evaluation(law):
         in_scipy(law(-np.eye(2)), lambda t, x, u: u, [0.1, 0.1], 1, noisy)
 
 
+@pytest.mark.slow
 def test_a_relay_that_circles_for_ever():
     plant = PolytopicPlant(np.eye(2), x0=[1e-6, 0])
     with pytest.raises(ChatteringError, match="circles the origin"):
@@ -61,6 +63,7 @@ def test_one_controller_in_two_places():
         solve_ivp(lambda t, x: np.r_[relay(x[:1]), relay(x[1:])], (0, 1), [1, 2], FilippovSolver)
 
 
+@pytest.mark.slow
 @every_host
 @both_laws
 def test_a_model_that_turns_nan(host, law):

@@ -46,6 +46,7 @@ def test_unit_vector_follows_the_tolerance(rtol):
     )
 
 
+@pytest.mark.slow
 @every_host
 @both_laws
 def test_logged_input_is_the_equivalent_control(host, law):
@@ -58,6 +59,7 @@ def test_logged_input_is_the_equivalent_control(host, law):
     assert_allclose(run.u[:, late], -d(run.t[late]), atol=1e-6)
 
 
+@pytest.mark.slow
 @every_host
 @both_laws
 def test_pushed_off_the_surface_and_caught_again(host, law):
@@ -70,6 +72,7 @@ def test_pushed_off_the_surface_and_caught_again(host, law):
     assert np.abs(run.x[:, -1]).max() < 1e-12
 
 
+@pytest.mark.slow
 @every_host
 def test_unit_vector_leaves_under_a_turning_disturbance(host):
     unit = UVC([[-2, 1], [-0.5, -1]])
@@ -95,6 +98,7 @@ def test_starts_on_one_surface(host):
     assert_allclose(run.u[0], 0, atol=1e-9)
 
 
+@pytest.mark.slow
 @every_host
 @both_laws
 def test_tracks_a_reference_with_a_step(host, law):
@@ -110,6 +114,7 @@ def test_tracks_a_reference_with_a_step(host, law):
     assert_allclose(run.u[0, late], 0.4 * np.cos(2 * run.t[late]), atol=1e-5)
 
 
+@pytest.mark.slow
 @every_host
 def test_spiral_ends_in_finite_time(host):
     # Filippov's example: |x|_1 falls at rate 2, through infinitely many switches.
@@ -117,6 +122,7 @@ def test_spiral_ends_in_finite_time(host):
     assert_allclose(np.abs(run.x).sum(axis=0), np.maximum(2 - 2 * run.t, 0), atol=1e-9)
 
 
+@pytest.mark.slow
 @every_host
 def test_unit_vector_spirals_in(host):
     run = host(UVC([[-1, 8], [-8, -1]]), integrator, [0.6, 0.8], 2)
@@ -124,6 +130,7 @@ def test_unit_vector_spirals_in(host):
     assert np.abs(run.x[:, -1]).max() < 1e-12
 
 
+@pytest.mark.slow
 @every_host
 def test_pendulum_on_a_curved_surface(host):
     def f(t, x, u):
@@ -137,6 +144,7 @@ def test_pendulum_on_a_curved_surface(host):
     assert abs(h(2, run.x[:, -1])[0]) < 1e-9
 
 
+@pytest.mark.slow
 @both_laws
 @pytest.mark.parametrize("seed", range(6))
 def test_random_loops_with_drift_match_fixed_steps(law, seed):
@@ -161,6 +169,7 @@ def test_thirty_channels(law):
     assert run.t[np.argmax(np.abs(run.x).max(axis=0) < 1e-12)] == pytest.approx(exact, rel=1e-5)
 
 
+@pytest.mark.slow
 @both_laws
 @pytest.mark.parametrize(("lag", "hosts"), [(0.05, [in_scipy]), (0.002, [in_control, in_bdsim])])
 def test_behind_an_actuator_lag(law, lag, hosts):
@@ -180,6 +189,7 @@ def test_behind_an_actuator_lag(law, lag, hosts):
         assert np.abs(run.x[:2, -1]).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_a_limit_cycle_behind_a_lag_is_not_averaged_away():
     def f(t, x, u):
         return np.concatenate([x[2:], (u - x[2:]) / 0.004])
@@ -192,6 +202,7 @@ def test_a_limit_cycle_behind_a_lag_is_not_averaged_away():
     assert np.abs(run.x[:2, run.t > 0.4]).max() == pytest.approx(amplitude, rel=0.05)
 
 
+@pytest.mark.slow
 @both_laws
 @pytest.mark.parametrize("even", [True, False])
 def test_interpolated_noise(law, even):
@@ -213,6 +224,7 @@ def test_interpolated_noise(law, even):
     assert_allclose(run.x, fine_euler(controller, integrator, [2, -1], run.t, h, 2.5e-6), atol=2e-3)
 
 
+@pytest.mark.slow
 @every_host
 @both_laws
 @pytest.mark.parametrize("layer", [0.1, 1e-7])
@@ -222,6 +234,7 @@ def test_boundary_layer(host, law, layer):
     assert_allclose(run.x[0], np.where(run.t < 1 - layer, 1 - run.t, inside), atol=2e-5)
 
 
+@pytest.mark.slow
 @every_host
 @both_laws
 def test_divergence_is_shown(host, law):
@@ -229,6 +242,7 @@ def test_divergence_is_shown(host, law):
     assert_allclose(run.x[0], 1 + np.exp(run.t), rtol=1e-5)
 
 
+@pytest.mark.slow
 @both_laws
 @pytest.mark.parametrize("size", [1e-8, 1e8])
 @pytest.mark.parametrize("duration", [1e-5, 1e5])
@@ -240,6 +254,7 @@ def test_units_of_state_and_time_do_not_matter(law, size, duration):
     assert arrival == pytest.approx(exact * duration, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["RK23", "DOP853", "Radau", "BDF", "LSODA"])
 @both_laws
 def test_any_smooth_method(law, method):

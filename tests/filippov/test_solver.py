@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 both_laws = pytest.mark.parametrize("law", LAWS.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [0.3, 0.7, -1.0, 3.0, 5.1])
 @pytest.mark.parametrize("terminal", [True, False])
 @pytest.mark.parametrize("target", [0, 0.7])

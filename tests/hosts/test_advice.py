@@ -34,6 +34,7 @@ def test_advice_for_responses(call, advice):
         call(servo(VSC(-2)))
 
 
+@pytest.mark.slow
 def test_advice_for_a_phase_portrait_can_be_followed():
     options = {"pointdata": [-1, 1, -1, 1], "gridspec": [2, 2], "plot_separatrices": False}
     with pytest.raises(ChatteringError, match="phase_plane_plot takes no solver.*with_layer"):

@@ -42,6 +42,7 @@ def test_stop_sees_the_arrival(start):
     assert out.t[-1] == pytest.approx(start / 3, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"dt": 0.1}, {"solver": "Radau"}])
 @pytest.mark.parametrize("start", [0.3, -1.0])
 def test_an_event_fires_once_in_its_direction(start, options):

@@ -27,6 +27,7 @@ def test_a_rate_of_the_wrong_size_is_refused():
         solve_ivp(lambda t, x: x[:2], (0, 1), [1.0, 2, 3], FilippovSolver)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["RK45", "DOP853", "LSODA"])
 def test_dense_output_pickles(method):
     relay, t = VSC(-2), np.linspace(0, 2, 57)

@@ -43,6 +43,7 @@ def test_every_part_is_drawn():
     assert {part for loop in LOOPS for part in loop.parts} == set(CHANCES)
 
 
+@pytest.mark.slow
 def test_loops_are_right():
     outcomes = [judge(loop, [GRID]) for loop in LOOPS]
     assert [str(outcome) for outcome in outcomes if outcome.verdict != "right"] == []
@@ -65,6 +66,7 @@ def test_the_errors_of_a_unit_vector_that_swings_behind_a_lag_do_not_add_up():
     assert judge(draw(10667), [GRID, (16_000_000, 64)]).verdict == "right"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "most"),
     {
@@ -83,11 +85,13 @@ def test_hard_loops_are_right_and_cheap(seed, most):
     assert outcome.verdict == "right" and outcome.attempt.evaluations < most, str(outcome)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [22, 996, 2192, 4070, 5008])
 def test_friction_that_leaves_the_motion_open_is_warned_of(seed):
     assert "do not fix the motion" in attempt(draw(seed)).said
 
 
+@pytest.mark.slow
 def test_a_loop_that_is_too_hard_ends_in_fixed_steps():
     """A unit vector slides on the jumps of its on/off stages."""
     outcome = judge(draw(2180), [GRID])

@@ -46,6 +46,7 @@ def assert_falls_at_three(sim, make, atol=0.031):
     assert np.array_equal(first.x, second.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -157,6 +158,7 @@ def test_an_error_in_another_block_is_reported_by_bdsim():
     assert "table" in caught.value.__notes__[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampled", [False, True])
 def test_results_can_be_kept(designed, sampled, tmp_path):
     def build(bd):
@@ -189,6 +191,7 @@ BLOCKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clone", [copy.copy, lambda block: pickle.loads(pickle.dumps(block))])
 @pytest.mark.parametrize("kind", BLOCKS)
 def test_a_copy_of_a_block_that_has_run_joins_the_same_diagram(sim, kind, clone):

@@ -131,6 +131,7 @@ LOOPS = {
 loops = pytest.mark.parametrize("loop", LOOPS.values(), ids=LOOPS)
 
 
+@pytest.mark.slow
 @loops
 def test_constant_signals(loop):
     Job(**loop).check_reach("constant")
@@ -179,6 +180,7 @@ def test_signals_within_their_rates(loop, rates):
         job.check("varying", t, values.min(axis=2), values.max(axis=2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "loop", [LOOPS["narrow"], LOOPS["wide"], LOOPS["planned"] | {"law": pi(planned="later")}]
 )

@@ -64,6 +64,7 @@ def after(plant, v, time, arrival, lag):
     return z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fast", "delay", "lag"),
     list(product([3, 4000], [(0, 1), (1.3, 1.5)], [(0, 0), (0.02, 0.03), (0, 0.05), (0, 1e-4)])),

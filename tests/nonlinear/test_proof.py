@@ -72,6 +72,7 @@ def proved():
     return certify_controller(controller=pi(4, 4), **TANK.arguments())
 
 
+@pytest.mark.slow
 def test_a_pi_controller_that_saturates_and_winds_up_is_proved(proved):
     digital = SlidingController(proved.law, certificate=proved).digital()
     assert proved.inputs[1] == 3
@@ -102,6 +103,7 @@ def test_another_gain_does_not_inherit_the_claims(proved):
     assert "NOT PROVED" in str(unstable)
 
 
+@pytest.mark.slow
 def test_a_controller_that_fails_is_refused_with_the_run():
     with pytest.raises(InfeasibleError, match="does not settle") as caught:
         certify_controller(controller=pi(4, 0), **TANK.arguments())

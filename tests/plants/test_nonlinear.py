@@ -166,6 +166,7 @@ STEPS = [
 ]
 
 
+@pytest.mark.slow
 def test_bounds_hold_for_random_functions():
     def random_function(seed, x, u, k):
         rng, values = np.random.default_rng(seed), [*x, *u, k]

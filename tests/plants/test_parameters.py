@@ -48,6 +48,7 @@ def in_units(func, seed):
     return scaled, BOUNDS * units[:, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", ENCLOSED)
 def test_a_function_that_its_corners_enclose_is_taken(name, seed):
@@ -59,6 +60,7 @@ def test_a_function_that_its_corners_enclose_is_taken(name, seed):
         assert all(encloses(polytope, func(*point)) for point in draws(bounds, 50))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", NOT_ENCLOSED)
 def test_any_other_is_pointed_to_enclosing(name, seed):
@@ -66,6 +68,7 @@ def test_any_other_is_pointed_to_enclosing(name, seed):
         Polytope.from_parameters(*in_units(NOT_ENCLOSED[name], seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signs", [[1, -1, 1, 1, -1, -1], [-1, -1, 1, -1, 1, 1]])
 def test_a_function_that_turns_back_beside_one_corner_is_refused(signs):
     with pytest.raises(ValueError, match="do not enclose"):
@@ -114,6 +117,7 @@ def resonance(speed, at, width):
     return 1.5 * width / np.hypot(1 - ratio**2, width * ratio)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "width", [1e-3, *(pytest.param(one, marks=pytest.mark.slow) for one in (3e-2, 1e-5))]
 )

@@ -49,6 +49,7 @@ def test_an_angle_that_looks_like_degrees(angle):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("angle", [0, 3, -np.pi, 3 * np.pi / 2, 2 * np.pi])
 def test_an_angle_in_radians_is_quiet(angle):

@@ -50,6 +50,7 @@ def test_a_mixture_has_the_mixed_coefficients():
     assert not UncertainSystem.from_arrays(**plant.to_arrays()).physical_states
 
 
+@pytest.mark.slow
 def test_a_function_of_parameters_keeps_one_realisation():
     def lag(K, tau):
         return ct.tf(K, [tau, 1, 0])
@@ -87,6 +88,7 @@ def linearised(rates, x, u):
     return lambda **params: ct.linearize(system, x, u, params=params)
 
 
+@pytest.mark.slow
 def test_the_noise_of_linearize_is_not_taken_for_a_curve():
     def level_arm(t, x, u, p):
         return [x[1], (u[0] - 300 * p["m"] * np.sin(x[0]) - 0.1 * x[1]) / p["m"]]

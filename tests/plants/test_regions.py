@@ -38,6 +38,7 @@ def test_extreme_points_span_the_region(region):
     assert_allclose(Hull(region.extreme_points(3)).support(y), region.support(y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [design_vsc, design_uvc])
 def test_a_design_from_ranges_covers_their_corners(design):
     pairs, B = [(1, 2), (-1, 3)], [[1, 0.3], [0, 2]]

@@ -54,6 +54,7 @@ def test_alpha_of_names_the_same_member_in_either_kind_of_set(polytope):
     assert_allclose(polytope.at(polytope.middle), polytope.centre, atol=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [1, -1])
 def test_gains_have_one_term_each_whatever_the_units(power):
     B = MIX * np.logspace(-9, 9, 12)[:, None] * np.logspace(5, -5, 32)

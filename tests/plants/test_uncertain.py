@@ -38,6 +38,7 @@ def plant():
     return UncertainSystem.from_parameters(servo, BOUNDS)
 
 
+@pytest.mark.slow
 def test_the_corners_hold_every_plant(plant):
     assert repr(plant) == "UncertainSystem(32 vertices, 3 states, 2 inputs, 1 output)"
     assert plant.parameters == BOUNDS and "tested, not proved" in plant.caveat
@@ -80,6 +81,7 @@ def test_a_plant_may_have_no_outputs():
     assert UncertainSystem.from_arrays(**stored).systems[0].C.shape == (0, 2)
 
 
+@pytest.mark.slow
 def test_narrowing_a_parameter_gives_the_set_of_its_new_bounds(plant):
     narrow = plant.narrowed(0.5, "J").narrowed(0, "R").narrowed(0.5, "J")
     assert_allclose([narrow.parameters[name] for name in "JR"], [(9.25e-5, 10.75e-5), (2, 2)])

@@ -85,6 +85,7 @@ def certified(plant=LINEAR, rates=(None, None), **claims):
     return SlidingController(law, certificate=Stated(law, specification, **claims))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", [LINEAR, pytest.param(NONLINEAR, marks=pytest.mark.slow)])
 def test_true_claims_stand_and_each_worst_case_replays(plant):
     controller = certified(plant, settles=3 if plant is LINEAR else 5)
@@ -106,6 +107,7 @@ def test_true_claims_stand_and_each_worst_case_replays(plant):
     assert "overshoot" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "false"),
     [
@@ -206,6 +208,7 @@ def test_a_timing_that_is_not_covered_is_named(timing):
         assert_settles(run)
 
 
+@pytest.mark.slow
 def test_each_signal_has_its_own_axes_and_the_band_is_as_proved():
     figure = simulate(certified(NONLINEAR), NONLINEAR.at(), 4, reference=1).plot()
     figure.canvas.draw()

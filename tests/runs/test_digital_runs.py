@@ -53,6 +53,7 @@ def by_hand(digital, rate, x0, samples, noise, delay, lag):
     return np.transpose(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "lag"), [(0, 0), (3, 0.02), (0.3, 0), (1.6, 0.01)])
 @pytest.mark.parametrize("varying", [False, True])
 @pytest.mark.parametrize(
@@ -82,6 +83,7 @@ def test_against_a_plain_loop(make, varying, delay, lag):
     assert not digital.state.any()
 
 
+@pytest.mark.slow
 def test_a_good_run_passes_by_its_own_claims(digital):
     run = simulate(digital, PolytopicPlant(SERVO, x0=SERVO_START), 1, [1.2, 1.2], noise=1e-3)
     assert not np.diff(run.sigma[:, :4] - np.outer([1.2, 1.2], run.t[:4])).round(12).any()
@@ -91,6 +93,7 @@ def test_a_good_run_passes_by_its_own_claims(digital):
     assert_no_chatter(run, amplitude=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assertion", [assert_reaches, assert_stays, assert_settles])
 def test_a_wide_linear_zone_lets_no_dead_loop_pass(designed, assertion):
     digital = designed.digital(0.02, delay=1)
@@ -107,6 +110,7 @@ def test_a_layer_wider_than_the_start_says_nothing(designed):
         assert_reaches(run)
 
 
+@pytest.mark.slow
 def test_a_sweep_is_hostile_and_breaks_nothing(digital):
     result = sweep(digital, 30, seed=0, tol=0.4)
     assert (result.violations, result.failures) == (0, ())
@@ -151,6 +155,7 @@ def test_drawn_signals_stay_in_their_regions(digital, rate, period):
         assert slope[0] > 0.9 * rate.extent(2)[0]
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_users_digital_diagram(unit):
     def build(bd, controller, case):
         plant = PolytopicPlant(case.B, case.alpha, case.x0, bd=bd)
@@ -207,6 +212,7 @@ def test_bad_arguments(digital, options, words):
         simulate(digital, PolytopicPlant(SERVO), **options)
 
 
+@pytest.mark.slow
 def test_the_first_entry_is_checked_where_it_is_claimed(designed):
     entry = sweep(designed.digital(0.01), 10, seed=0).checks["time of first entry"]
     assert entry.claimed / 4 < entry.worst <= entry.claimed

@@ -22,6 +22,7 @@ def alone(A, x0, T, d=None):
     return simulate(UVC(A), PolytopicPlant(np.eye(len(A)), x0=x0), T, d)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_stiff_loop_fails_no_run():
     block = certify(UVC(WEAK_GAIN), WEAK, [-1, -2, -3])
     result = sweep(block, runs=16, seed=0)
@@ -51,6 +52,7 @@ def test_rates_far_apart_or_equal(A, x0):
     assert alone(A, x0, 2 * exact).reaching_time == pytest.approx(exact, rel=2e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stiffness", [1, 300])
 def test_the_path_under_a_disturbance(stiffness):
     A, d, x0 = (
@@ -73,6 +75,7 @@ def test_the_path_under_a_disturbance(stiffness):
     assert_allclose(run.sigma, reference.y, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_run_does_not_depend_on_its_company():
     rng = np.random.default_rng(0)
     skew = rng.normal(size=(12, 3, 3))
@@ -89,6 +92,7 @@ def test_a_run_does_not_depend_on_its_company():
     assert_allclose(together, singly, rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("push", [0, 0.2])
 def test_the_short_cuts_of_a_sweep_agree_with_single_runs(push):
     """Some runs turn, and one starts all but on a fast mode, which it does not stay on."""

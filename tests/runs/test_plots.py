@@ -43,6 +43,7 @@ def test_states_and_inputs(run):
     assert len(run.plot().axes) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("asked", "limits"), [({"u_max": [2, 5]}, [2, 5]), ({"deadline": 0.25}, [4, 4])]
 )
@@ -101,6 +102,7 @@ def test_many_signals_share_one_entry():
     assert figure.axes[1].get_legend_handles_labels()[1] == ["u[0] to u[29]"]
 
 
+@pytest.mark.slow
 def test_the_package_imports_pyplot_only_through_bdsim():
     script = (
         "import sys, bdsim; del sys.modules['matplotlib.pyplot'], sys.modules['matplotlib'].pyplot;"

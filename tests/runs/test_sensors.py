@@ -80,6 +80,7 @@ def test_a_case_holds_its_own_noise(noise):
     assert_allclose(at_samples(run, run.u)[0], -0.3 * read - 0.4 * H * (np.cumsum(read) - read))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", [ct.tf(1, [1e-5, 1, 1]), ct.tf([1, 2], [1, 1])])
 def test_a_continuous_controller_within_its_layer(plant):
     run = simulate(SlidingController(pi_controller(0.3, 0.4, 100)), plant, 5, reference=1)

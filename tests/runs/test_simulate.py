@@ -27,6 +27,7 @@ def test_reaching_times_with_the_printed_gains(law, servo, rov, digits):
     assert (run.t[0], run.t[-1]) == (0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_gains(seed):
     rng = np.random.default_rng(seed)

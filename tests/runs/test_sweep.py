@@ -44,6 +44,7 @@ def test_finds_the_worst_plant_which_is_no_vertex(printed, seed):
     assert again.reaching_time == pytest.approx(result.worst_time)
 
 
+@pytest.mark.slow
 def test_finds_the_worst_of_many_vertices():
     B = Polytope.from_bounds(2 * np.eye(3) - 0.3, 2 * np.eye(3) + 0.3)
     relay = certify(VSC(-5 * np.eye(3)), B, [1, -2, 3])
@@ -65,6 +66,7 @@ def test_a_users_diagram(designed):
     assert sweep(designed, 6, seed=1, build=weakened).violations > 0
 
 
+@pytest.mark.slow
 def test_a_failed_run_loses_no_others(printed):
     with pytest.warns(UserWarning, match="no such plant"):
         result = sweep(printed, 12, seed=0, build=fragile)
@@ -110,6 +112,7 @@ def test_bad_runs(printed, runs):
         sweep(printed, runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [VSC, UVC])
 def test_finds_the_worst_of_a_set_too_large_to_list(law):
     """With K = -I and every entry known to 0.1, the slowest run from a corner has a formula."""
@@ -121,6 +124,7 @@ def test_finds_the_worst_of_a_set_too_large_to_list(law):
     assert simulate(block, result.worst, 10).reaching_time == pytest.approx(result.worst_time)
 
 
+@pytest.mark.slow
 def test_a_layer_is_checked_for_staying_too(printed):
     result = sweep(printed.with_layer(0.5), 2, seed=0)
     assert list(result.checks) == ["reaching time", "error", "inputs"]

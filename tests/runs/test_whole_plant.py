@@ -127,6 +127,7 @@ def test_the_exact_run_is_the_integrated_one(servo):
     assert_allclose(integrated.x[:, -1], exact.x[:, -1], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", [*HOSTS, by_unnamed_control])
 def test_a_good_run_passes_and_is_drawn(servo, host):
     run, exact = host(servo), by_simulate(servo)
@@ -146,6 +147,7 @@ def test_a_good_run_passes_and_is_drawn(servo, host):
     assert [line.get_ydata()[0] for line in inputs.lines[1:]] == [70, -60]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("host", HOSTS)
 def test_a_reference_that_is_not_certified_is_named(servo, host):
     run = host(servo, r=40)
@@ -184,6 +186,7 @@ def test_the_bands_hold_the_run(servo):
         assert [box.y0, box.y1] == pytest.approx([low, high])
 
 
+@pytest.mark.slow
 def test_a_sweep_checks_every_claim(servo):
     result = sweep(servo, 8, seed=0)
     assert (result.violations, result.failures) == (0, ())
@@ -256,6 +259,7 @@ def digital(servo):
     return servo.digital(0.01, delay=1, noise=Box([1e-4, 1e-3]), lag=1e-3)
 
 
+@pytest.mark.slow
 def test_the_digital_loop_against_python_control(digital):
     plant = cart(1.2)
     sensed = ct.ss(

@@ -41,6 +41,7 @@ def test_a_start_on_or_next_to_the_surface(start):
     assert design_controller(cart(), **job).certificate.reaching_time < 1e-6
 
 
+@pytest.mark.slow
 def test_units_do_not_matter():
     x, u, second = np.array([1e-5, 1e4]), np.array([1e6, 1e-3]), 1e-3
     plant = cart()
@@ -55,6 +56,7 @@ def test_units_do_not_matter():
     assert_allclose(other.states[1], x * plain.states[1], 0.02)
 
 
+@pytest.mark.slow
 def test_a_plant_that_rotates_its_inputs_gets_the_unit_vector():
     plant = [ct.ss(0.1 * np.eye(2), B, np.eye(2), 0) for B in Polytope.rotation(0.5, 0.9).vertices]
     certificate = design_controller(plant, Ball(1), 5).certificate
@@ -63,6 +65,7 @@ def test_a_plant_that_rotates_its_inputs_gets_the_unit_vector():
     assert_unbroken(certificate, 2 * certificate.reaching_time)
 
 
+@pytest.mark.slow
 def test_a_crane_whose_regular_form_is_full_of_cancellations():
     def crane(M):
         A = [
@@ -90,6 +93,7 @@ def test_a_stable_mode_that_no_input_reaches():
         design_controller(plant, Box(1), 10, poles=[-1, -2])
 
 
+@pytest.mark.slow
 def test_x_max_is_kept_and_binds():
     job = CART | {"start": Box([1, 0])}
     free = design_controller(cart(), **job).certificate
@@ -99,6 +103,7 @@ def test_x_max_is_kept_and_binds():
     assert_unbroken(held, 4)
 
 
+@pytest.mark.slow
 def test_the_integrators_do_not_wind_up():
     """From 40 times as far as is certified, a winding integrator would overshoot by most of it."""
     tanks = [ct.ss(-0.01, gain, 1, 0) for gain in (0.8, 1.2)]
@@ -109,6 +114,7 @@ def test_the_integrators_do_not_wind_up():
         assert abs(run.y[0, -1] - 1) < 1e-4
 
 
+@pytest.mark.slow
 def test_ordinary_forms_of_input():
     clean = design_controller(cart(), **PLACED, x_max=[5, np.inf]).certificate.reaching_time
     for changes in (
@@ -164,6 +170,7 @@ def test_a_number_alone_counts_the_last_inputs_whatever_its_type():
         assert found.certificate.disturbance_indices == (2,)
 
 
+@pytest.mark.slow
 def test_too_little_input_says_how_much_would_do():
     with pytest.raises(InfeasibleError, match="too weak .* wider input limits") as caught:
         design_controller(cart(), **PLACED | {"u_max": 2})
@@ -171,11 +178,13 @@ def test_too_little_input_says_how_much_would_do():
     assert design_controller(cart(), **PLACED | {"u_max": caught.value.needed_limit}).certificate
 
 
+@pytest.mark.slow
 def test_only_the_state_limit_that_stands_in_the_way_is_widened():
     with pytest.raises(InfeasibleError, match=r"may pass x_max.*a wider x_max, \[5.0, [234]\."):
         design_controller(cart(), **PLACED, x_max=[5, 1.5])
 
 
+@pytest.mark.slow
 def test_the_parameter_that_stands_in_the_way_is_named():
     def lag(gain, pole):
         return ct.ss(pole, gain, 1, 0)
@@ -186,6 +195,7 @@ def test_the_parameter_that_stands_in_the_way_is_named():
     assert "knowing pole" not in str(caught.value)
 
 
+@pytest.mark.slow
 def test_the_digital_loop_that_was_designed_for_is_the_one_given():
     controller = design_controller(cart(), **PLACED, dt=0.01, delay=1, noise=[1e-3, 1e-2])
     planned = controller.certificate.digital
@@ -194,6 +204,7 @@ def test_the_digital_loop_that_was_designed_for_is_the_one_given():
     assert "digital loop" in str(controller.certificate)
 
 
+@pytest.mark.slow
 def test_too_long_a_period_says_which_would_do():
     unstable = ct.ss(10, 1, 1, 0)
     with pytest.raises(InfeasibleError, match="a shorter period") as caught:

@@ -17,6 +17,7 @@ TANKS = [ct.ss(-0.1 / area, [[1 / area, -1 / area]], 1, 0) for area in (0.8, 1.3
 DRAW = {"disturbance": Box(0.05), "disturbance_indices": [1]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0, 3])
 def test_a_start_at_the_only_set_point_gets_poles_like_the_plants(level):
     controller = design_controller(TANKS, [level], 1, reference=[level], **DRAW)
@@ -24,6 +25,7 @@ def test_a_start_at_the_only_set_point_gets_poles_like_the_plants(level):
     assert_allclose(controller.certificate.error, 0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_switching_on_at_any_set_point_makes_no_bump():
     levels = Ranges([(1, 4)])
     controller = design_controller(TANKS, levels, 1, reference=levels, **DRAW)
@@ -35,6 +37,7 @@ def test_switching_on_at_any_set_point_makes_no_bump():
     assert_unbroken(controller.digital(0.02, 1).certificate, 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "reference"), [([0, 0], Box(1)), ([0, 0], [-1]), (Ranges([(0, 3), (0, 0)]), [1])]
 )
@@ -68,6 +71,7 @@ def positions(step, target, stalled=0, load=0.0):
     return np.array(path)
 
 
+@pytest.mark.slow
 def test_a_stall_winds_nothing_up(servo):
     step = servo.algorithm
     assert positions(replace(step, release=None), 0.2, stalled=300).max() > 0.35
@@ -83,6 +87,7 @@ def test_a_load_near_the_limit_is_not_taken_for_a_stall(servo):
     assert plain[-1] == pytest.approx(0.2, abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_rule_for_a_stall_must_wait_for_the_reaching_phase():
     controller = design_controller(TANKS, Ranges([(-30, -20)]), 1, reference=[1], **DRAW)
     good = controller.digital(0.05).certificate
@@ -107,11 +112,13 @@ def test_a_design_slower_than_the_plant_left_alone_is_warned_of():
         design_controller(plant, Box(1), 500, poles=[-0.5])
 
 
+@pytest.mark.slow
 def test_an_absurdly_fast_surface_is_warned_of():
     with pytest.warns(UserWarning, match="a pole at .* the task is tiny"):
         design_controller(cart(1).systems[0][:, 0], Box(1e-13), 10)
 
 
+@pytest.mark.slow
 def test_a_pole_too_fast_to_count_its_periods_is_refused():
     with pytest.raises(InfeasibleError, match="leave them out"):
         design_controller(cart(1).systems[0][:, 0], Box(1), 10, poles=[-1e8])

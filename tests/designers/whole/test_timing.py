@@ -23,6 +23,7 @@ def relay():
     return design_controller(cart(), Box(1), 10, **job)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [(0, 0), (0.3, 0.3), (1.2, 1.7), (2.5, 3)])
 @pytest.mark.parametrize("lag", [(0, 0), (0, 0.05), (0.4, 2), (2, 6), (30, 40), (5, 5)])
 def test_each_actuator_in_a_cell_is_its_centre_with_a_bounded_perturbation(delay, lag):
@@ -64,6 +65,7 @@ def test_a_loop_that_is_unstable_only_between_whole_delays_is_not_certified():
     assert np.abs(runs.error[-1]).max() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("delay", "lag"), [((0.4, 0.4), 0), ((1.7, 1.8), 0), (0.5, 0.02), (0, (0.05, 0.15))]
 )
@@ -88,6 +90,7 @@ def test_one_number_means_anything_up_to_it_and_a_pair_narrows(relay):
     assert_unbroken(wide.certificate, 4)
 
 
+@pytest.mark.slow
 def test_the_actuators_start_at_the_limit_nearest_to_zero():
     controller = design_controller(ct.ss(-1, 1, 1, 0), [3], u_min=2, u_max=4, reference=[3])
     certificate = controller.digital(0.05, delay=4).certificate
@@ -106,18 +109,21 @@ def test_an_old_file_keeps_its_claim_and_says_what_that_leaves_out():
     assert new.final_error(True) > old.final_error(True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [1e-9, 1e-200, (1e-9, 1e-9)])
 def test_a_tiny_lag_costs_next_to_nothing(relay, lag):
     none, tiny = (relay.digital(0.01, lag=one).certificate for one in (0, lag))
     assert tiny.settling_time(0.05) <= 1.03 * none.settling_time(0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [1e-6, 1e-7, 1e-8, 1e-9])
 def test_any_short_period(relay, dt):
     proved = relay.digital(dt).certificate.settling_time(0.05)
     assert proved <= 1.06 * relay.certificate.settling_time(0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [1e6, 1e9])
 def test_a_mode_far_faster_than_the_period(rate):
     plant = ct.ss([[0, 1], [0, -rate]], [[0], [rate]], [[1, 0]], 0)
