@@ -15,6 +15,8 @@ from smc_blocks.testing import assert_settles, assert_within_range, run_diagram
 
 from .jobs import assert_unbroken, cart, designed, plant_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def regulator():

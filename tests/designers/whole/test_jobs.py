@@ -9,8 +9,9 @@ from smc_blocks import Box
 
 from .jobs import assert_unbroken, designed, plant_of
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 @pytest.mark.parametrize(
     ("name", "at_most"),
     [("motor", 0.035), ("pendulums", 0.34), ("aircraft", 0.78), ("quadrotor", 0.32)],
