@@ -353,10 +353,10 @@ class Tuning:
             blocks["level"] = within(steady, e, self.picked[:1], 0 * tol, np.exp(level) * aims.tol)
         if "recovery" in named and request.specification.tol is not None:
             # A later move's slow tail is much like that of the first move to the same r.
-            steps = named["recovery"]
-            twins = (columns.w[steps.column, None] == columns.w).all(axis=2).argmax(axis=1)
-            steps = steps._replace(column=twins, b=steps.b / _RECOVERY[1])
-            blocks["recovery"] = settled(steps, _RECOVERY[0], tol)
+            recovery = named["recovery"]
+            twins = (columns.w[recovery.column, None] == columns.w).all(axis=2).argmax(axis=1)
+            recovery = recovery._replace(column=twins, b=recovery.b / _RECOVERY[1])
+            blocks["recovery"] = settled(recovery, _RECOVERY[0], tol)
 
         at = self.picked if request.overshoot is not None else self.picked[: 2 * self.slot : 3]
         values, added = generators(named[main], e, at)
